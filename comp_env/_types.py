@@ -1,0 +1,25 @@
+"""Array aliases shared by the whole package."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+IntArray: TypeAlias = NDArray[np.integer[Any]]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+Gains: TypeAlias = FloatArray
+"""(ue, bs): each link's mean SNR, P_BS σ²_kj / σ_n², linear."""
+
+Channel: TypeAlias = ComplexArray
+"""(ue, bs, ue_antenna, bs_antenna): H_kj, with entries of variance `gain[k, j]`."""
+
+Membership: TypeAlias = BoolArray
+"""(cluster, bs): a_jc, true where the cluster holds the BS."""
+
+Observation: TypeAlias = dict[str, NDArray[Any]]
+Action: TypeAlias = NDArray[Any]
+Policy: TypeAlias = Callable[[Observation], Action]

@@ -1,0 +1,66 @@
+"""The command group, and the one place where errors and warnings become single lines."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+from comp_env._checks import MissingExtraError
+from comp_env._version import __version__
+
+# Each is the `command` of the module of that name in this package.
+_COMMANDS = ("evaluate", "study", "paper", "train", "leaderboard", "inspect", "watch", "bench")
+
+
+class _LazyGroup(click.Group):
+    """Imports a command only when it is asked for, which keeps start-up short."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"comp_env.cli.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="comp-env")
+def app() -> None:
+    """Base-station clustering in downlink CoMP: evaluate, study and train schedulers."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `comp-env`. Bad input ends in one line on standard error and a non-zero exit."""
+    # As under `python -m`, so that module:function finds the user's own files.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            status = app.main(arguments, prog_name="comp-env", standalone_mode=False)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(error.exit_code)
+        except click.ClickException as error:
+            _fail(error.format_message(), error.exit_code)
+        except click.Abort:
+            _fail("Interrupted.", 130)
+        except (ValueError, OSError, MissingExtraError) as error:
+            _fail(str(error), 1)
+    if status:
+        sys.exit(status)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"Error: {' '.join(message.splitlines())}", err=True)
+    sys.exit(status)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)

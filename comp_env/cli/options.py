@@ -1,0 +1,52 @@
+"""Options that several commands share."""
+
+import json
+from typing import Any
+
+import click
+
+from comp_env.registration import ID_SETTINGS
+
+
+def _parse_settings(
+    _: click.Context, __: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise click.BadParameter(f"write {pair!r} as field=value, like ue_antennas=2.")
+        if name in settings:
+            raise click.BadParameter(f"{name} is set twice. Keep one.")
+        settings[name] = parse_value(text)
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    """A number, a JSON list or None where the text is one, and otherwise the text itself."""
+    if text.lower() == "none":
+        return None
+    for parse in (json.loads, int, float):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text
+
+
+settings_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="FIELD=VALUE",
+    callback=_parse_settings,
+    help="Change a setting, like ue_antennas=2. Repeatable.",
+)
+env_option = click.option(
+    "--env",
+    "env_id",
+    type=click.Choice(list(ID_SETTINGS)),
+    default="CoMP-DC-v0",
+    show_default=True,
+    help="The scenario to start from.",
+)

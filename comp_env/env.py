@@ -1,0 +1,120 @@
+"""The Gymnasium environment. It only coordinates: the physics is in the simulator."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from comp_env._checks import checked_flags, one_of, whole_number
+from comp_env._types import Action, FloatArray, Observation
+from comp_env.config import Config
+from comp_env.networks.spec import NetworkLike
+from comp_env.observation import observation_space, observe
+from comp_env.rewards import REWARDS
+from comp_env.scenario import build_scenario
+from comp_env.simulator import BlockRecord, Simulator
+
+UNSEEDED_DROPS = (2**62, 2**63)
+"""`reset()` with no seed draws its drop's seed from this range, apart from evaluation's seeds."""
+
+
+class CoMPClusteringEnv(gym.Env[Observation, Action]):
+    """Base-station clustering in downlink CoMP. An episode is one drop, and a step one block.
+
+    Args:
+        config: the scenario, as a `Config` or a dict of its fields. The default is the paper's.
+        network: a network of your own, in place of the hexagonal grid.
+        render_mode: None, "rgb_array" or "human".
+        threads: how many threads share one step's clusters. Results do not depend on it.
+        **settings: any field of `Config`; it overrides `config`.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        *,
+        config: Config | Mapping[str, Any] | None = None,
+        network: NetworkLike = None,
+        render_mode: str | None = None,
+        threads: int = 1,
+        **settings: Any,
+    ) -> None:
+        if render_mode is not None:
+            one_of("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._threads = whole_number("threads", threads, 1, 256)
+        self._scenario = build_scenario(config, network, **settings)
+        self._simulator: Simulator | None = None
+        self.observation_space = observation_space(self._scenario)
+        self.action_space = gym.spaces.MultiBinary(self._scenario.slots)
+
+    @property
+    def config(self) -> Config:
+        """The settings in force."""
+        return self._scenario.config
+
+    @property
+    def simulator(self) -> Simulator:
+        """The current drop, true channel included: to read, and never for a policy's use."""
+        if self._simulator is None:
+            raise gym.error.ResetNeeded("There is no drop yet: call reset() first.")
+        return self._simulator
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start a drop. The seed fixes its UEs, channels and pilot noise, whatever the actions."""
+        if options:
+            raise ValueError(f"reset takes no options, but got {options!r}. Pass settings to make.")
+        if seed is not None:
+            seed = whole_number("seed", seed, 0)
+        super().reset(seed=seed)
+        drop_seed = int(self.np_random.integers(*UNSEEDED_DROPS)) if seed is None else seed
+        self._simulator = Simulator(self._scenario, drop_seed, self._threads)
+        return observe(self._simulator), {}
+
+    def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Send the selected clusters for one block. Overlaps are settled by the greedy rule."""
+        simulator = self._running_simulator()
+        record = simulator.record(checked_flags("action", action, self._scenario.slots))
+        reward = self._reward(record)
+        simulator.advance(record)
+        info = {
+            "ue_rates": record.ue_rates.copy(),
+            "ue_ranks": record.ue_ranks.copy(),
+            "selection": record.selection.astype(np.int8),
+            "estimated_weighted_sum_rate": record.estimated_weighted_sum_rate,
+            "achieved_weighted_sum_rate": record.weighted_sum_rate,
+        }
+        return observe(simulator), reward, False, simulator.finished, info
+
+    def preview(self, action: ArrayLike) -> FloatArray:
+        """The UE rates (K,) that `step(action)` would give; for actions (A, C), rates (A, K).
+
+        It changes nothing. It sees the true channel, so it is for training signals and bounds,
+        never for a policy under evaluation.
+        """
+        simulator = self._running_simulator()
+        requests = checked_flags("action", action, self._scenario.slots, batch=True)
+        rates = simulator.preview(np.atleast_2d(requests))
+        return rates if requests.ndim == 2 else rates[0]
+
+    def _running_simulator(self) -> Simulator:
+        if self.simulator.finished:
+            raise gym.error.ResetNeeded("The episode has ended: call reset() for a new drop.")
+        return self.simulator
+
+    def _reward(self, record: BlockRecord) -> float:
+        setting = self.config.reward
+        value = setting(record) if callable(setting) else REWARDS[setting](record)
+        try:
+            reward = float(value)
+        except (TypeError, ValueError):
+            reward = math.nan
+        if not math.isfinite(reward):
+            raise ValueError(f"The reward function must return one finite number, not {value!r}.")
+        return reward

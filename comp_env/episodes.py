@@ -1,0 +1,71 @@
+"""Playing one drop with a policy, as both evaluation and training's validation do."""
+
+import time
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+
+from comp_env._checks import whole_number
+from comp_env._types import FloatArray, IntArray, Policy
+from comp_env.config import Config
+
+_FIRST_SEED = {"test": 2**60, "validation": 2**61}
+MAX_SEED = 2**32 - 1
+MAX_DROPS = 2**24
+
+
+def drop_seed(seed: int, drop: int, split: Literal["test", "validation"] = "test") -> int:
+    """The seed to give `reset` for one drop of a series.
+
+    Test drops, validation drops and training's drops (small seeds, and those that an unseeded
+    `reset` draws) lie in ranges that do not meet.
+    """
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    return _FIRST_SEED[split] + seed * MAX_DROPS + whole_number("drop", drop, 0, MAX_DROPS - 1)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DropResult:
+    """One policy's results on one drop. Rates and ranks are of the last half of the blocks."""
+
+    ue_rates: FloatArray  # (K,), the paper's R̄_k in bit/s/Hz
+    rank_counts: IntArray  # (N,), transmissions of rank 1 … N
+    bss: int  # J
+    candidates: int  # |C|
+    decision_seconds: float  # the policy's mean CPU time for one block
+
+
+def play_drop(env: gym.Env[Any, Any], policy: Policy, seed: int) -> DropResult:
+    """Run one episode from `env.reset(seed=seed)`. The policy is given only its observation."""
+    config: Config = env.get_wrapper_attr("config")
+    observation, _ = env.reset(seed=seed)
+    if hasattr(policy, "reset"):
+        policy.reset(_policy_seed(seed))
+    simulator = env.get_wrapper_attr("simulator")
+    ues, bss = simulator.gain.shape
+
+    warm_up = config.blocks // 2  # lets the PF averages settle
+    rate_sum, rank_counts = np.zeros(ues), np.zeros(config.ue_antennas + 1, np.int64)
+    deciding = 0.0
+    for block in range(config.blocks):
+        start = time.process_time()
+        action = policy(observation)
+        deciding += time.process_time() - start
+        observation, _, _, _, info = env.step(action)
+        if block >= warm_up:
+            rate_sum += info["ue_rates"]
+            rank_counts += np.bincount(info["ue_ranks"], minlength=len(rank_counts))
+    return DropResult(
+        ue_rates=rate_sum / (config.blocks - warm_up),
+        rank_counts=rank_counts[1:],
+        bss=bss,
+        candidates=len(simulator.membership),
+        decision_seconds=deciding / config.blocks,
+    )
+
+
+def _policy_seed(seed: int) -> int:
+    """A 32-bit seed, which every library accepts, and which does not rebuild the drop."""
+    return int(np.random.SeedSequence(seed).generate_state(1)[0])

@@ -1,0 +1,85 @@
+"""What the simulator asks of a network."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from comp_env._types import Channel, FloatArray, Gains, Membership
+from comp_env.config import Config
+
+Fading: TypeAlias = Callable[[int], Channel]
+"""Block index -> true channel. It is called once for each of 0 … blocks − 1, in order."""
+
+GRID_SETTINGS = frozenset({"rings", "inter_site_distance_m", "cell_edge_snr_db"})
+"""Settings that only the hexagonal grid reads."""
+
+PROPAGATION_SETTINGS = frozenset(
+    {"min_distance_m", "path_loss_exponent", "shadowing_db", "beamwidth_deg", "max_attenuation_db"}
+)
+"""Settings that turn positions into gains."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layout:
+    """Where things stand, in metres east and north. Only pictures use it."""
+
+    bs_positions: FloatArray  # (bs, 2)
+    ue_positions: FloatArray  # (ue, 2)
+    bs_azimuths_deg: FloatArray | None = None  # (bs,), clockwise from north; NaN: omnidirectional
+    wraparound: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # (shift, 2)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Drop:
+    """What stays fixed through one episode."""
+
+    gain: Gains  # (ue, bs), mean SNR, linear; 0 means no link
+    layout: Layout | None = None
+
+
+class Network(ABC):
+    """A source of drops. Subclass it, with `size` and `drop`, to run on a network of your own."""
+
+    @abstractmethod
+    def size(self, config: Config) -> tuple[int, int]:
+        """(K, J), the numbers of UEs and BSs in every drop.
+
+        Raise `ValueError` here if the network cannot run with these settings.
+        """
+
+    @abstractmethod
+    def drop(self, config: Config, rng: np.random.Generator) -> Drop:
+        """One drop, with all its randomness taken from `rng`."""
+
+    def fading(self, config: Config, drop: Drop, rng: np.random.Generator) -> Fading | None:
+        """This drop's true channels, or None for the paper's Rayleigh fading on top of its gains."""
+        return None
+
+    def static_clusters(self, config: Config) -> Membership:
+        """The fixed clusters of `config.scheme`, which is "isc" or "sc"."""
+        raise ValueError(
+            f"scheme={config.scheme!r} has no meaning on this network, which defines no such "
+            "fixed clusters. Use 'dc' or 'scp'."
+        )
+
+    @property
+    def fixed_settings(self) -> Mapping[str, Any]:
+        """Settings that the network dictates, such as a recording's antenna counts."""
+        return {}
+
+    @property
+    def unused_settings(self) -> frozenset[str]:
+        """Settings with no effect here. Giving one warns."""
+        return GRID_SETTINGS
+
+    @property
+    def single_drop(self) -> bool:
+        """True if every drop has the same gains, so that results get no interval over drops."""
+        return False
+
+    def describe(self) -> dict[str, Any]:
+        """JSON that tells this network from any other, stored with results."""
+        return {"kind": f"{type(self).__module__}:{type(self).__qualname__}"}

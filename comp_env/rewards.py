@@ -1,0 +1,37 @@
+"""The built-in rewards, each a function of one block's record."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from comp_env.simulator import BlockRecord
+
+
+def pf_utility(record: BlockRecord) -> float:
+    """The mean over UEs of ln R̄ after the block: what proportional fairness maximises."""
+    return float(np.log(record.average_rate).sum()) / len(record.average_rate)
+
+
+def long_term_utility(record: BlockRecord) -> float:
+    """The block's change in the mean of ln L. The return follows the geometric mean UE rate."""
+    return float(np.log(record.long_term_rate / record.previous_long_term_rate).mean())
+
+
+def sum_rate(record: BlockRecord) -> float:
+    """Σ R_k, in bit/s/Hz."""
+    return float(record.ue_rates.sum())
+
+
+def weighted_sum_rate(record: BlockRecord) -> float:
+    """Σ α_k R_k, the paper's objective for one block.
+
+    Summed over time it pays for starving UEs, whose weights grow until they are served. Use it
+    only with a discount of 0.
+    """
+    return record.weighted_sum_rate
+
+
+REWARDS: dict[str, Callable[[BlockRecord], float]] = {
+    reward.__name__: reward
+    for reward in (pf_utility, long_term_utility, sum_rate, weighted_sum_rate)
+}

@@ -1,0 +1,131 @@
+"""Settings and a network, checked against each other before anything large is allocated."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from comp_env._types import Gains, Membership
+from comp_env.config import Config, given_settings
+from comp_env.networks.base import Network
+from comp_env.networks.spec import NetworkLike, as_network
+from comp_env.scheduling.candidates import candidate_bound, candidate_clusters
+
+MAX_ENTRIES = 50_000_000
+"""The most entries that one block's channel, membership table or precoders may have."""
+
+_PILOT_SETTINGS = ("channel_profile", "doppler_hz", "pilot_fraction", "bs_to_ue_power_db")
+
+
+class NoEffectWarning(UserWarning):
+    """A setting was given that changes nothing in this scenario."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """What all drops of an environment have in common."""
+
+    config: Config
+    network: Network
+    ues: int  # K
+    bss: int  # J
+    slots: int  # C, the most candidates that a drop can have
+    fixed_clusters: Membership | None  # (cluster, bs); None under dynamic clustering
+
+    def candidates(self, gain: Gains) -> Membership:
+        """The clusters on offer in a drop with these gains."""
+        if self.fixed_clusters is not None:
+            return self.fixed_clusters
+        return candidate_clusters(gain, self.config.max_cluster_size)
+
+
+def build_scenario(
+    config: Config | Mapping[str, Any] | None = None, network: NetworkLike = None, **settings: Any
+) -> Scenario:
+    """Check `config`, overridden by `settings`, against the network and the size limits."""
+    network = as_network(network)
+    given = given_settings(config) | settings
+    config = Config(**(dict(network.fixed_settings) | given))
+    for name, value in network.fixed_settings.items():
+        if getattr(config, name) != value:
+            raise ValueError(f"This network has {name}={value}, not {given[name]}. Leave it unset.")
+
+    ues, bss = network.size(config)
+    if ues < 1 or bss < 1:
+        raise ValueError(f"A network needs a UE and a BS; this one has {ues} UEs and {bss} BSs.")
+    _check_size(
+        "channel",
+        ues * bss * config.ue_antennas * config.bs_antennas,
+        "the network (rings, ues_per_bs), ue_antennas or bs_antennas",
+    )
+    _check_pilots(config, ues)
+
+    fixed = _fixed_clusters(config, network, bss)
+    if fixed is None:
+        largest = min(config.max_cluster_size, bss)
+        slots = candidate_bound(ues, bss, largest)
+    else:
+        slots, largest = len(fixed), int(fixed.sum(axis=1).max())
+    _check_size("membership table", slots * bss, "the network or max_cluster_size")
+    _check_size(
+        "precoders",
+        slots * (largest * config.bs_antennas) ** 2,
+        "the network, max_cluster_size or bs_antennas",
+    )
+
+    for name, reason in _idle_settings(config, network):
+        if name in given:
+            warnings.warn(f"{name} has no effect {reason}.", NoEffectWarning, stacklevel=3)
+    return Scenario(config, network, ues, bss, slots, fixed)
+
+
+def _fixed_clusters(config: Config, network: Network, bss: int) -> Membership | None:
+    if config.scheme == "dc":
+        return None
+    if config.scheme == "scp":
+        _check_size("membership table", bss * bss, "the network")
+        return np.eye(bss, dtype=bool)
+    return np.array(network.static_clusters(config), dtype=bool)
+
+
+def _check_size(what: str, entries: int, remedy: str) -> None:
+    if entries > MAX_ENTRIES:
+        raise ValueError(
+            f"The scenario is too large: a block's {what} would have {entries:,} entries, and the "
+            f"limit is {MAX_ENTRIES:,}. Reduce {remedy}."
+        )
+
+
+def _check_pilots(config: Config, ues: int) -> None:
+    """Orthogonal pilots need N·K ≤ N_T, and data needs N_T < N_E."""
+    needed, block = config.ue_antennas * ues, config.block_length
+    if config.csi == "perfect" or needed <= config.pilot_length < block:
+        return
+    if needed < 0.99 * block and config.pilot_length < block:
+        least = math.ceil(1e6 * needed / block) / 1e6
+        remedy = f"Raise pilot_fraction to at least {least:g}"
+    else:
+        remedy = "Use fewer UEs or ue_antennas, or a longer block (channel_profile, doppler_hz)"
+    raise ValueError(
+        f"pilot_fraction={config.pilot_fraction:g} gives {config.pilot_length:,} pilots in a block "
+        f"of {block:,}, but {ues:,} UEs need N·K = {needed:,}, and data the rest. {remedy}."
+    )
+
+
+def _idle_settings(config: Config, network: Network) -> Iterator[tuple[str, str]]:
+    """Each setting that changes nothing here, with the reason."""
+    for name in sorted(network.unused_settings):
+        yield name, "on this network"
+    if config.csi == "perfect":
+        for name in _PILOT_SETTINGS:
+            yield name, "with perfect CSI; set csi='mmse'"
+    if config.scheme != "dc":
+        yield "max_cluster_size", f"on the fixed clusters of scheme={config.scheme!r}"
+    if config.max_rank is not None and config.max_rank > config.ue_antennas:
+        yield "max_rank", f"above ue_antennas={config.ue_antennas}"
+    for side in ("ue", "bs"):
+        if getattr(config, f"{side}_antennas") == 1 and getattr(config, f"{side}_correlation"):
+            yield f"{side}_correlation", "with one antenna"

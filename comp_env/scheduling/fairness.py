@@ -1,0 +1,38 @@
+"""Proportional fairness: the running averages that weight each UE's rate."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from comp_env._types import FloatArray, Gains
+
+MIN_AVERAGE_RATE = 1e-12
+"""In bit/s/Hz. A starving UE's average stops here, so that its weight stays finite."""
+
+
+class ProportionalFairness(NamedTuple):
+    """Every UE's short and long averages before one block, in bit/s/Hz."""
+
+    average_rate: FloatArray  # (ue,), R̄
+    long_term_rate: FloatArray  # (ue,), L
+    averages_seen: int  # t, from 1
+    forgetting_factor: float  # γ
+
+    @classmethod
+    def start(cls, gain: Gains, forgetting_factor: float) -> Self:
+        """R̄ = L = log2(1 + the anchor's gain)."""
+        first = np.maximum(np.log1p(gain.max(axis=1)) / np.log(2), MIN_AVERAGE_RATE)
+        return cls(first, first.copy(), 1, forgetting_factor)
+
+    @property
+    def weights(self) -> FloatArray:
+        """α = 1/R̄, (ue,)."""
+        return 1.0 / self.average_rate
+
+    def updated(self, ue_rates: FloatArray) -> Self:
+        """The averages after a block with these achieved rates, 0 for the unserved."""
+        gamma, seen = self.forgetting_factor, self.averages_seen + 1
+        average = np.maximum((1 - gamma) * self.average_rate + gamma * ue_rates, MIN_AVERAGE_RATE)
+        # L is the mean of R̄ with the t-th value weighted by t, so the high first value fades.
+        long_term = self.long_term_rate + (average - self.long_term_rate) * (2 / (seen + 1))
+        return type(self)(average, long_term, seen, gamma)

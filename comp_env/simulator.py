@@ -1,0 +1,159 @@
+"""One drop, block by block: gain → channel → estimate → plans → selection → rates → averages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from comp_env._checks import checked_gain
+from comp_env._correlation import correlation_matrix
+from comp_env._types import BoolArray, Channel, FloatArray, IntArray
+from comp_env.networks.base import Fading
+from comp_env.phy.estimation import MmseEstimator
+from comp_env.phy.fading import RayleighFading
+from comp_env.phy.planning import ClusterPlanner, Plans, checked_channel
+from comp_env.phy.rates import rates_of_selections
+from comp_env.scenario import Scenario
+from comp_env.scheduling.fairness import ProportionalFairness
+from comp_env.scheduling.packing import settle_overlaps
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BlockRecord:
+    """What happened in one block. Rates are in bit/s/Hz; the arrays are read-only."""
+
+    block: int  # t, from 0
+    selection: BoolArray  # (C,), the clusters that sent
+    previous_selection: BoolArray  # (C,), those of the block before; none at first
+    ue_rates: FloatArray  # (K,), R_k
+    ue_ranks: IntArray  # (K,), l_k
+    weights: FloatArray  # (K,), the α_k that the block was planned with
+    average_rate: FloatArray  # (K,), R̄ after the block
+    long_term_rate: FloatArray  # (K,), L after the block
+    previous_long_term_rate: FloatArray  # (K,), L before it
+    estimated_weighted_sum_rate: float  # Σ R̂^(c) x_c
+
+    def __post_init__(self) -> None:
+        # The simulator goes on using these arrays, so a user's reward must not change them.
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def weighted_sum_rate(self) -> float:
+        """Σ α_k R_k."""
+        return float((self.weights * self.ue_rates).sum())
+
+
+class Simulator:
+    """The state of one drop. Between calls, the current block is planned and awaits a selection.
+
+    A request or selection has one flag for each of the scenario's C slots. The drop's candidates
+    fill the first of them.
+    """
+
+    channel: Channel
+    """The current block's true channel."""
+    estimate: Channel
+    """What the BSs know of it."""
+    plans: Plans
+    """What each candidate would send."""
+
+    def __init__(self, scenario: Scenario, seed: int, threads: int = 1) -> None:
+        self.scenario = scenario
+        config = scenario.config
+        drop_seed, fading_seed, pilot_seed = np.random.SeedSequence(seed).spawn(3)
+
+        self.drop = scenario.network.drop(config, np.random.default_rng(drop_seed))
+        self.gain = checked_gain(self.drop.gain)
+        if self.gain.shape != (scenario.ues, scenario.bss):
+            raise ValueError(
+                f"The network's drop has gains of shape {self.gain.shape}, but its size() says "
+                f"{(scenario.ues, scenario.bss)}. Every drop must have that size."
+            )
+        self.membership = scenario.candidates(self.gain)
+        self.fairness = ProportionalFairness.start(self.gain, config.forgetting_factor)
+
+        correlations = (
+            correlation_matrix(config.ue_correlation, config.ue_antennas),
+            correlation_matrix(config.bs_correlation, config.bs_antennas),
+        )
+        self._own_fading: Fading | None = scenario.network.fading(
+            config, self.drop, np.random.default_rng(fading_seed)
+        )
+        self._rayleigh = RayleighFading(self.gain, *correlations, fading_seed)
+        self._estimator = (
+            MmseEstimator(self.gain, *correlations, config.pilot_noise, pilot_seed)
+            if config.csi == "mmse"
+            else None
+        )
+        self._planner = ClusterPlanner(
+            self.gain,
+            self.membership,
+            config.ue_antennas,
+            config.bs_antennas,
+            max_rank=config.max_rank,
+            data_fraction=config.data_fraction,
+            search=config.search,
+            threads=threads,
+        )
+
+        self.block = 0
+        self.last_record: BlockRecord | None = None
+        self._draw_channel(0)
+        self.plans = self._planner.plan(self.estimate, self.fairness.weights)
+
+    @property
+    def finished(self) -> bool:
+        return self.block >= self.scenario.config.blocks
+
+    def preview(self, requests: BoolArray) -> FloatArray:
+        """The rates (request, ue) that each row of `requests` would achieve in this block."""
+        return rates_of_selections(self.channel, self.plans, self._settle(requests))
+
+    def record(self, request: BoolArray) -> BlockRecord:
+        """What sending the requested clusters comes to. Nothing changes until `advance`."""
+        sent = self._settle(request[None])
+        ue_rates = rates_of_selections(self.channel, self.plans, sent)[0]
+        selection = np.zeros_like(request)
+        selection[: len(self.membership)] = sent[0]
+        before, after = self.fairness, self.fairness.updated(ue_rates)
+        last = self.last_record
+        return BlockRecord(
+            block=self.block,
+            selection=selection,
+            previous_selection=last.selection if last else np.zeros_like(selection),
+            ue_rates=ue_rates,
+            ue_ranks=self.plans.ue_ranks(sent[0]),
+            weights=before.weights,
+            average_rate=after.average_rate,
+            long_term_rate=after.long_term_rate,
+            previous_long_term_rate=before.long_term_rate,
+            estimated_weighted_sum_rate=float(self.plans.weighted_rate[sent[0]].sum()),
+        )
+
+    def advance(self, record: BlockRecord) -> None:
+        """Close the current block as `record` says, and plan the next.
+
+        After the last block there is no new channel, since a recording may have none. The last
+        one is planned again with the new weights, which gives a valid final observation.
+        """
+        if self.block + 1 < self.scenario.config.blocks:
+            self._draw_channel(self.block + 1)
+        self.block += 1
+        self.last_record = record
+        self.fairness = self.fairness.updated(record.ue_rates)
+        self.plans = self._planner.plan(self.estimate, self.fairness.weights)
+
+    def _settle(self, requests: BoolArray) -> BoolArray:
+        """(request, candidate): each request without padded slots, and with overlaps settled."""
+        return settle_overlaps(requests, self.plans.weighted_rate, self.membership)
+
+    def _draw_channel(self, block: int) -> None:
+        if self._own_fading is None:
+            self.channel = self._rayleigh(block)
+        else:
+            config = self.scenario.config
+            shape = (*self.gain.shape, config.ue_antennas, config.bs_antennas)
+            name = f"The network's channel for block {block}"
+            self.channel = checked_channel(name, self._own_fading(block), shape)
+        self.estimate = self._estimator(self.channel, block) if self._estimator else self.channel
