@@ -11,7 +11,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comp_env._types import BoolArray, Gains
+from comp_env._types import BoolArray, Gains, Membership
 
 MAX_GAIN = 1e15
 """150 dB. Past it, products of powers would overflow the kernels' float32."""
@@ -96,3 +96,11 @@ def checked_flags(field: str, value: ArrayLike, count: int, *, batch: bool = Fal
             f"at index {np.nonzero(wrong)[-1][0]}."
         )
     return flags
+
+
+def checked_membership(membership: ArrayLike, bss: int | None = None) -> Membership:
+    """A new boolean array (cluster, bs) from zeros and ones."""
+    table = np.asarray(membership)
+    if table.ndim != 2 or bss not in (None, table.shape[1]):
+        raise ValueError(f"membership must have shape (cluster, {bss or 'bs'}), not {table.shape}.")
+    return checked_flags("membership", table, table.shape[1], batch=True)

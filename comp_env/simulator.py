@@ -10,11 +10,13 @@ from comp_env._types import BoolArray, Channel, FloatArray, IntArray
 from comp_env.networks.base import Fading
 from comp_env.phy.estimation import MmseEstimator
 from comp_env.phy.fading import RayleighFading
-from comp_env.phy.planning import ClusterPlanner, Plans, checked_channel
+from comp_env.phy.kronecker import Kronecker
+from comp_env.phy.planning import ClusterPlanner, checked_channel
+from comp_env.phy.plans import Plans
 from comp_env.phy.rates import rates_of_selections
 from comp_env.scenario import Scenario
 from comp_env.scheduling.fairness import ProportionalFairness
-from comp_env.scheduling.packing import settle_overlaps
+from comp_env.scheduling.packing import pack_greedily
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,16 +75,16 @@ class Simulator:
         self.membership = scenario.candidates(self.gain)
         self.fairness = ProportionalFairness.start(self.gain, config.forgetting_factor)
 
-        correlations = (
+        correlation = Kronecker(
             correlation_matrix(config.ue_correlation, config.ue_antennas),
             correlation_matrix(config.bs_correlation, config.bs_antennas),
         )
         self._own_fading: Fading | None = scenario.network.fading(
             config, self.drop, np.random.default_rng(fading_seed)
         )
-        self._rayleigh = RayleighFading(self.gain, *correlations, fading_seed)
+        self._rayleigh = RayleighFading(self.gain, correlation, fading_seed)
         self._estimator = (
-            MmseEstimator(self.gain, *correlations, config.pilot_noise, pilot_seed)
+            MmseEstimator(self.gain, correlation, config.pilot_noise, pilot_seed)
             if config.csi == "mmse"
             else None
         )
@@ -146,7 +148,9 @@ class Simulator:
 
     def _settle(self, requests: BoolArray) -> BoolArray:
         """(request, candidate): each request without padded slots, and with overlaps settled."""
-        return settle_overlaps(requests, self.plans.weighted_rate, self.membership)
+        # Rounded as in the observation, so that asking for everything gives exactly `greedy`.
+        value = self.plans.weighted_rate.astype(np.float32).astype(np.float64)
+        return pack_greedily(requests, value, self.membership, True)
 
     def _draw_channel(self, block: int) -> None:
         if self._own_fading is None:

@@ -1,0 +1,81 @@
+"""How kernels are compiled and cached.
+
+Kernels are serial and release the GIL: Numba's own thread pools kill forked workers and reset
+torch's thread count.
+"""
+
+import functools
+import hashlib
+import inspect
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and keep the result on disk where that is possible."""
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    users_setting = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")  # read once, as the function is decorated
+    try:
+        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_setting
+
+
+def step(function: _Function) -> _Function:
+    """Compile one step of a kernel. It is inlined, counts no references and cannot allocate."""
+    compiler = numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(_Function, compiler(function))
+
+
+@functools.cache
+def _cache_folder(package: Path) -> Path | None:
+    """A writable folder named after the package's source, or None.
+
+    Numba's own check misses an edit to a step in another file, and would serve stale code.
+    """
+    sources = [Path(__file__), *sorted(package.rglob("*.py"))]
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    for root in filter(None, [chosen, platformdirs.user_cache_dir("comp-env")]):
+        folder = Path(root, f"{package.name}-{digest[:16]}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why the first run pauses. Numba sends the event only when its cache misses."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        function = compilation.data["dispatcher"].py_func
+        if self.said or not function.__module__.startswith("comp_env."):
+            return
+        self.said = True
+        cached = _cache_folder(Path(inspect.getfile(function)).parent)
+        when = "once" if cached else "in every process; set NUMBA_CACHE_DIR to a writable folder"
+        print(f"comp-env: compiling kernels, up to half a minute ({when}).", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

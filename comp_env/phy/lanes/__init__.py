@@ -1,0 +1,62 @@
+"""Eight float32 numbers at a time: the vector type that the kernels are written in.
+
+The paper's matrices are too small for a compiler to vectorise, so the kernels solve eight problems
+side by side, one in each *lane*: eight UEs' SVDs, or eight trial eigenmodes. Read a `Lanes` value
+as one real or complex number, and the kernels as scalar code. Arithmetic and comparisons work as
+usual, and a plain number stands for itself in every lane. `where` takes the place of `if`.
+
+A `Table` is an array of such values. `peek` and `poke` reach a single lane of one entry.
+
+All of this works in compiled code only. LLVM maps it to whatever vectors the processor has.
+"""
+
+from comp_env.phy.lanes.arithmetic import (
+    abs2,
+    any_lane,
+    as_complex,
+    conj,
+    lane_numbers,
+    largest_lane,
+    maximum,
+    spread,
+    sqrt,
+    where,
+)
+from comp_env.phy.lanes.logarithm import log2_1p
+from comp_env.phy.lanes.rows import inner_product, squared_norm
+from comp_env.phy.lanes.tables import (
+    as_complex_table,
+    as_real_table,
+    complex_table,
+    peek,
+    poke,
+    real_table,
+    store_complex,
+)
+from comp_env.phy.lanes.vector_types import WIDTH, Lanes, Table
+
+__all__ = [
+    "WIDTH",
+    "Lanes",
+    "Table",
+    "abs2",
+    "any_lane",
+    "as_complex",
+    "as_complex_table",
+    "as_real_table",
+    "complex_table",
+    "conj",
+    "inner_product",
+    "lane_numbers",
+    "largest_lane",
+    "log2_1p",
+    "maximum",
+    "peek",
+    "poke",
+    "real_table",
+    "spread",
+    "sqrt",
+    "squared_norm",
+    "store_complex",
+    "where",
+]

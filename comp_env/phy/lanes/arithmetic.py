@@ -1,0 +1,174 @@
+"""Operators and elementary functions on lanes, each a few LLVM vector instructions."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+from comp_env.phy.lanes.vector_types import (
+    COMPLEX,
+    FLOATS,
+    INTS,
+    MASK,
+    REAL,
+    WIDTH,
+    LanesType,
+    is_complex,
+    join,
+    operands,
+    primitive,
+    split,
+)
+
+_FUSE = ("contract",)  # a·b + c may become one instruction; nothing is reordered
+_Parts = list[Any]
+
+
+def _add(builder: Any, a: _Parts, b: _Parts) -> _Parts:
+    return [builder.fadd(x, y, flags=_FUSE) for x, y in zip(a, b, strict=True)]
+
+
+def _subtract(builder: Any, a: _Parts, b: _Parts) -> _Parts:
+    return [builder.fsub(x, y, flags=_FUSE) for x, y in zip(a, b, strict=True)]
+
+
+def _multiply(builder: Any, a: _Parts, b: _Parts) -> _Parts:
+    terms = [builder.fmul(x, y, flags=_FUSE) for x in a for y in b]
+    if len(terms) < 4:
+        return terms
+    return _subtract(builder, terms[:1], terms[3:]) + _add(builder, terms[1:2], terms[2:3])
+
+
+def _divide(builder: Any, a: _Parts, b: _Parts) -> _Parts:
+    (real_divisor,) = b
+    return [builder.fdiv(x, real_divisor) for x in a]
+
+
+def _compare(symbol: str) -> Callable[[Any, _Parts, _Parts], _Parts]:
+    return lambda builder, a, b: [builder.fcmp_ordered(symbol, *a, *b)]
+
+
+def _define(
+    function: Any, emit: Callable[[Any, _Parts, _Parts], _Parts], result: Any = None
+) -> None:
+    """Teach Numba a binary operator between lanes, or between lanes and a number."""
+
+    def result_type(a: Any, b: Any) -> Any:
+        if REAL in (a, b) or COMPLEX in (a, b):
+            return result or _widest(a, b)
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return join(builder, emit(builder, *operands(context, builder, signature, values)))
+
+    type_callable(function)(lambda context: result_type)
+    for pair in [(LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)]:
+        lower_builtin(function, *pair)(lower)
+
+
+def _widest(*numba_types: Any) -> Any:
+    return COMPLEX if any(map(is_complex, numba_types)) else REAL
+
+
+for _name, _emit in {"add": _add, "sub": _subtract, "mul": _multiply, "truediv": _divide}.items():
+    _define(getattr(operator, _name), _emit)
+    _define(getattr(operator, f"i{_name}"), _emit)
+for _name, _symbol in {"lt": "<", "gt": ">", "eq": "=="}.items():
+    _define(getattr(operator, _name), _compare(_symbol), MASK)
+
+
+def _elementwise(signature: Any, emit: Callable[..., _Parts]) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return join(builder, emit(builder, *operands(context, builder, signature, values)))
+
+    return signature, lower
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@primitive
+def spread(typing: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _elementwise(_widest(number)(number), lambda builder, x: x)
+
+
+@primitive
+def lane_numbers(typing: Any) -> Any:
+    """0, 1, … WIDTH − 1."""
+    return _elementwise(REAL(), lambda builder: [FLOATS([float(lane) for lane in range(WIDTH)])])
+
+
+@primitive
+def as_complex(typing: Any, real: Any, imaginary: Any) -> Any:
+    return _elementwise(COMPLEX(real, imaginary), lambda builder, x, y: x + y)
+
+
+@primitive
+def conj(typing: Any, z: Any) -> Any:
+    return _elementwise(COMPLEX(z), lambda builder, z: [z[0], builder.fneg(z[1])])
+
+
+@primitive
+def abs2(typing: Any, z: Any) -> Any:
+    """|z|² of complex lanes."""
+
+    def emit(builder: Any, z: _Parts) -> _Parts:
+        return _add(builder, *(_multiply(builder, [part], [part]) for part in z))
+
+    return _elementwise(REAL(z), emit)
+
+
+@primitive
+def sqrt(typing: Any, x: Any) -> Any:
+    def emit(builder: Any, x: _Parts) -> _Parts:
+        shape = ir.FunctionType(FLOATS, [FLOATS])
+        root = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{WIDTH}f32")
+        return [builder.call(root, x)]
+
+    return _elementwise(REAL(x), emit)
+
+
+@primitive
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    return _elementwise(REAL(a, b), lambda builder, a, b: [_larger(builder, *a, *b)])
+
+
+@primitive
+def largest_lane(typing: Any, x: Any) -> Any:
+    """The largest of the lanes, as a number."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (best,) = values
+        for bit in range(WIDTH.bit_length() - 1):
+            partners = INTS([lane ^ (1 << bit) for lane in range(WIDTH)])
+            best = _larger(builder, best, builder.shuffle_vector(best, best, partners))
+        return builder.extract_element(best, ir.IntType(32)(0))
+
+    return types.float32(x), lower
+
+
+@primitive
+def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes where `mask` holds, and `b` in the others."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        yes, no = (split(context, builder, values[i], signature.args[i]) for i in (1, 2))
+        pairs = zip(yes, no, strict=True)
+        return join(builder, [builder.select(values[0], *pair) for pair in pairs])
+
+    return _widest(a, b)(mask, a, b), lower
+
+
+@primitive
+def any_lane(typing: Any, mask: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(WIDTH)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(mask), lower

@@ -1,0 +1,147 @@
+"""Planning every candidate cluster for one block: the first step of the paper's algorithm."""
+
+import functools
+import itertools
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from comp_env._checks import (
+    MAX_GAIN,
+    checked_gain,
+    checked_membership,
+    one_of,
+    real_number,
+    whole_number,
+)
+from comp_env._types import Channel, FloatArray, Gains, Membership
+from comp_env.phy.clusters import describe_clusters
+from comp_env.phy.eigenmodes import find_eigenmodes
+from comp_env.phy.plans import Plans, checked_weights, weighted_sums
+from comp_env.phy.search import Streams, search_clusters
+
+_MARGINS = {"ranked": 0.02, "exhaustive": np.inf}
+_BATCH_ENTRIES = 4096  # lanes entries planned at a time: 256 kB, which stays in the L2 cache
+
+
+class ClusterPlanner:
+    """Plans one drop's clusters, block after block. Its arguments are taken as checked."""
+
+    def __init__(
+        self,
+        gain: Gains,
+        membership: Membership,
+        ue_antennas: int,
+        bs_antennas: int,
+        *,
+        max_rank: int | None = None,
+        data_fraction: float = 1.0,
+        search: str = "ranked",
+        threads: int = 1,
+    ) -> None:
+        self._clusters = describe_clusters(gain, membership)
+        self._antennas = self._clusters.bss.shape[1] * bs_antennas
+        self._max_rank = min(max_rank or ue_antennas, ue_antennas)
+        self._data_fraction = data_fraction
+        self._margin = _MARGINS[search]
+        self._threads = threads
+
+        entries = self._clusters.first_group[:-1] * ue_antennas * self._antennas
+        starts = np.unique(entries // _BATCH_ENTRIES, return_index=True)[1].tolist()
+        self._batches = list(itertools.pairwise([*starts, len(membership)]))
+
+    def plan(self, estimate: Channel, weights: FloatArray) -> Plans:
+        """`estimate` is contiguous complex64, and `weights` float64."""
+        clusters = self._clusters
+        shape = (len(clusters.sizes), self._antennas)
+        out = Streams(
+            np.full(shape, -1), np.zeros(shape), np.zeros((*shape, self._antennas), np.complex64)
+        )
+        batches = iter(self._batches)  # shared: each thread takes the next batch when it is free
+
+        def plan_batches() -> None:
+            for first, stop in batches:
+                modes = find_eigenmodes(estimate, clusters, first, stop)
+                limits = (estimate.shape[2], self._max_rank, self._margin)
+                search_clusters(modes, clusters, first, stop, weights, *limits, out)
+
+        extra = self._threads - 1
+        helpers = [_thread_pool(os.getpid(), extra).submit(plan_batches) for _ in range(extra)]
+        plan_batches()
+        for helper in helpers:
+            helper.result()
+
+        stream_rate = self._data_fraction * out.rate
+        return Plans(
+            weighted_rate=weighted_sums(out.ue, stream_rate, weights),
+            sum_rate=stream_rate.sum(axis=1),
+            streams=(out.ue >= 0).sum(axis=1),
+            stream_ue=out.ue,
+            stream_rate=stream_rate,
+            precoder=out.precoder,
+            bss=clusters.bss,
+            channel_shape=estimate.shape,
+            data_fraction=self._data_fraction,
+        )
+
+
+@functools.cache
+def _thread_pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """One pool for each process, since a forked child inherits a pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="comp-env")
+
+
+def plan_clusters(
+    estimate: ArrayLike,
+    gain: ArrayLike,
+    weights: ArrayLike,
+    membership: ArrayLike,
+    *,
+    max_rank: int | None = None,
+    data_fraction: float = 1.0,
+    search: str = "ranked",
+) -> Plans:
+    """Select eigenmodes, precode with MET and estimate R̂^(c) for every cluster.
+
+    Noise power and BS power are both 1.
+
+    Args:
+        estimate: Ĥ, (ue, bs, ue_antenna, bs_antenna).
+        gain: each link's mean SNR, (ue, bs). It sets the anchors and the interference ξ.
+        weights: α, (ue,).
+        membership: a_jc, (cluster, bs).
+        max_rank: l^(MAX), or None for no limit.
+        data_fraction: 1 − N_T/N_E.
+        search: "ranked" or "exhaustive".
+    """
+    gain = checked_gain(gain)
+    ues, bss = gain.shape
+    estimate = checked_channel("estimate", estimate, (ues, bss))
+    planner = ClusterPlanner(
+        gain,
+        checked_membership(membership, bss),
+        *estimate.shape[2:],
+        max_rank=None if max_rank is None else whole_number("max_rank", max_rank, 1),
+        data_fraction=real_number("data_fraction", data_fraction, 0.0, 1.0),
+        search=one_of("search", search, _MARGINS),
+    )
+    return planner.plan(estimate, checked_weights(weights, ues))
+
+
+def checked_channel(field: str, channel: ArrayLike, shape: tuple[int, ...]) -> Channel:
+    """A contiguous complex64 copy of a channel whose shape must begin with `shape`."""
+    with np.errstate(over="ignore"):
+        channel = np.array(channel, dtype=np.complex64, order="C")
+    if channel.ndim != 4 or channel.shape[: len(shape)] != shape or channel.size == 0:
+        raise ValueError(
+            f"{field} must have axes (ue, bs, ue_antenna, bs_antenna), with lengths {shape}"
+            f"{'' if len(shape) == 4 else ' first'}, not shape {channel.shape}."
+        )
+    parts, limit = channel.view(np.float32), 10 * MAX_GAIN**0.5
+    if not -limit <= parts.min() <= parts.max() <= limit:
+        raise ValueError(
+            f"{field} must be finite, and below {limit:.0e} times the noise amplitude."
+        )
+    return channel

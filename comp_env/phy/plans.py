@@ -1,0 +1,54 @@
+"""What each cluster would send in a block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from comp_env._jit import kernel
+from comp_env._types import ComplexArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plans:
+    """Every cluster's streams, precoder and estimated rates, in bit/s/Hz after pilot overhead.
+
+    A cluster's streams come first along the stream axis, and padding follows. Its antennas are
+    those of its BSs, in the order of `bss`.
+    """
+
+    weighted_rate: FloatArray  # (cluster,), R̂^(c)
+    sum_rate: FloatArray  # (cluster,), the same without weights
+    streams: IntArray  # (cluster,), how many
+    stream_ue: IntArray  # (cluster, stream), whom each serves; padded with −1
+    stream_rate: FloatArray  # (cluster, stream); a UE's streams sum to its estimated rate
+    precoder: ComplexArray  # (cluster, stream, cluster antenna), √P^(c) Gᵀ
+    bss: IntArray  # (cluster, member), J_c; padded with −1
+    channel_shape: tuple[int, ...]  # (K, J, N, M)
+    data_fraction: float  # 1 − N_T/N_E
+
+    def rate_weighted_by(self, weights: ArrayLike) -> FloatArray:
+        """Each plan's estimated UE rates, summed with other weights (ue,). Returns (cluster,)."""
+        weights = checked_weights(weights, self.channel_shape[0])
+        return weighted_sums(self.stream_ue, self.stream_rate, weights)
+
+    def ue_ranks(self, selection: ArrayLike) -> IntArray:
+        """l_k (ue,) when the clusters of this mask send; 0 for the unserved."""
+        served = self.stream_ue[np.asarray(selection, dtype=bool)]
+        return np.bincount(served.ravel() + 1, minlength=self.channel_shape[0] + 1)[1:]
+
+
+def checked_weights(weights: ArrayLike, ues: int) -> FloatArray:
+    weights = np.array(weights, dtype=np.float64)
+    if weights.shape != (ues,) or not 0 <= weights.min() <= weights.max() < np.inf:
+        raise ValueError(f"weights must be {ues} finite numbers, one for each UE, none negative.")
+    return weights
+
+
+@kernel
+def weighted_sums(stream_ue: IntArray, stream_rate: FloatArray, weights: FloatArray) -> FloatArray:
+    sums = np.zeros(len(stream_ue))
+    for cluster in range(len(stream_ue)):
+        for s in range(stream_ue.shape[1]):
+            sums[cluster] += weights[stream_ue[cluster, s]] * stream_rate[cluster, s]  # padding: 0
+    return sums

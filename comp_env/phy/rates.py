@@ -1,0 +1,126 @@
+"""The rates that UEs achieve on the true channel, with every selected cluster interfering."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from comp_env._checks import checked_flags
+from comp_env._jit import kernel, step
+from comp_env._types import BoolArray, Channel, ComplexArray, FloatArray, IntArray
+from comp_env.phy.irc import combine, new_combiner
+from comp_env.phy.lanes import WIDTH, Table, complex_table, log2_1p, peek, poke, spread
+from comp_env.phy.planning import checked_channel
+from comp_env.phy.plans import Plans
+
+
+def achieved_rates(channel: ArrayLike, plans: Plans, selection: ArrayLike) -> FloatArray:
+    """R_k (ue,) in bit/s/Hz under IRC-SIC, when the selected clusters send their plans.
+
+    `channel` is the true H, (ue, bs, ue_antenna, bs_antenna). `selection` is a boolean mask
+    (cluster,) of clusters that share no BS.
+    """
+    channel = checked_channel("channel", channel, plans.channel_shape)
+    selection = checked_flags("selection", selection, len(plans.bss))
+    senders = np.bincount(plans.bss[selection].ravel() + 1, minlength=2)[1:]
+    if senders.max() > 1:
+        raise ValueError(f"selection puts BS {senders.argmax()} in several clusters. Keep one.")
+    return np.asarray(rates_of_selections(channel, plans, selection[None])[0])
+
+
+def rates_of_selections(channel: Channel, plans: Plans, selections: BoolArray) -> FloatArray:
+    """The same for checked arguments and many selections: (selection, cluster) -> (selection, ue)."""
+    rates = _rates(channel, plans.bss, plans.streams, plans.stream_ue, plans.precoder, selections)
+    return plans.data_fraction * rates
+
+
+@kernel
+def _rates(
+    channel: Channel,
+    bss: IntArray,
+    streams: IntArray,
+    stream_ue: IntArray,
+    precoder: ComplexArray,
+    selections: BoolArray,
+) -> FloatArray:
+    ues, all_bss, ue_antennas, bs_antennas = channel.shape
+    most = all_bss * bs_antennas
+    rates = np.zeros((len(selections), ues))
+    combiner, links = new_combiner(ue_antennas, most), complex_table(ue_antennas, precoder.shape[2])
+    receiver, layer = np.zeros(most, np.int64), np.zeros(most, np.int64)
+    served, rank = np.zeros(most, np.int64), np.zeros(most, np.int64)
+
+    for i, selection in enumerate(selections):
+        count, receivers = _list_streams(
+            selection, streams, stream_ue, receiver, layer, served, rank
+        )
+        for first in range(0, receivers, WIDTH):
+            group = served[first : min(first + WIDTH, receivers)]
+            column = 0
+            for cluster in range(len(selection)):
+                if selection[cluster]:
+                    antennas = _load_links(links, channel, group, bss[cluster])
+                    _hear(
+                        combiner.heard, column, links, antennas, precoder[cluster], streams[cluster]
+                    )
+                    column += streams[cluster]
+            for own_layer in range(combine(combiner, first // WIDTH, count, receiver, layer, 1.0)):
+                combiner.sinr[own_layer] = log2_1p(combiner.sinr[own_layer])
+                for lane in range(len(group)):
+                    rates[i, group[lane]] += peek(combiner.sinr, own_layer, lane)
+    return rates
+
+
+@step
+def _list_streams(
+    selection: BoolArray,
+    streams: IntArray,
+    stream_ue: IntArray,
+    receiver: IntArray,
+    layer: IntArray,
+    served: IntArray,
+    rank: IntArray,
+) -> tuple[int, int]:
+    """Number the streams on air and their receivers, as `combine` needs. Returns both counts."""
+    count = receivers = 0
+    for cluster in range(len(selection)):
+        first = receivers  # a UE is served by one cluster only
+        for s in range(streams[cluster] if selection[cluster] else 0):
+            k = first
+            while k < receivers and served[k] != stream_ue[cluster, s]:
+                k += 1
+            if k == receivers:
+                served[k], rank[k] = stream_ue[cluster, s], 0
+                receivers += 1
+            receiver[count], layer[count] = k, rank[k]
+            rank[k] += 1
+            count += 1
+    return count, receivers
+
+
+@step
+def _load_links(links: Table, channel: Channel, ues: IntArray, bss: IntArray) -> int:
+    """H_k^(c) of these UEs, one to a lane. Returns the cluster's number of antennas."""
+    _, _, ue_antennas, bs_antennas = channel.shape
+    antennas = 0
+    for member in range(len(bss)):
+        if bss[member] < 0:
+            break
+        for lane in range(len(ues)):
+            link = channel[ues[lane], bss[member]]
+            for n in range(ue_antennas):
+                for m in range(bs_antennas):
+                    poke(links, (n, antennas + m), lane, link[n, m])
+        antennas += bs_antennas
+    return antennas
+
+
+@step
+def _hear(
+    heard: Table, first: int, links: Table, antennas: int, precoder: ComplexArray, streams: int
+) -> None:
+    """h = H_k^(c) √P g for each of one cluster's streams."""
+    for s in range(streams):
+        for n in range(len(links)):
+            total = spread(0j)
+            for d in range(antennas):
+                total += links[n, d] * precoder[s, d]
+            heard[n, first + s] = total
