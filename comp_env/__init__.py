@@ -1,6 +1,6 @@
 """A Gymnasium environment for base-station clustering in downlink CoMP."""
 
-from comp_env import baselines, networks, phy, scheduling
+from comp_env import agents, baselines, networks, phy, scheduling, wrappers
 from comp_env._version import __version__
 from comp_env.config import Config
 from comp_env.env import CoMPClusteringEnv
@@ -14,10 +14,12 @@ __all__ = [
     "Config",
     "NoEffectWarning",
     "__version__",
+    "agents",
     "baselines",
     "networks",
     "phy",
     "scheduling",
+    "wrappers",
 ]
 
 _register_ids()

@@ -1,0 +1,139 @@
+"""A trained scheduler: a graph network that gives priorities, and a decoder that packs by them."""
+
+import copy
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from comp_env._checks import suggestion, whole_number
+from comp_env._types import Action, FloatArray, Observation
+from comp_env.agents import files
+from comp_env.agents.network import OBSERVATION_KEYS, ClusterGraphNetwork, one_thread
+from comp_env.agents.recipes import RECIPES
+from comp_env.wrappers.priorities import Decoder
+
+AGENT_FILE = "agent.safetensors"
+_SHIPPED = Path(__file__).parent / "weights"
+_NETWORK = "network."
+
+
+class Agent:
+    """A policy for the bare environment, on any network. `load` and `train` return one.
+
+    It is deterministic, holds no state, and uses one thread.
+    """
+
+    def __init__(
+        self, network: ClusterGraphNetwork, decoder: Decoder, training: Mapping[str, Any]
+    ) -> None:
+        self._network = copy.deepcopy(network).requires_grad_(False)
+        self._decoder = decoder
+        self._training = copy.deepcopy(dict(training))
+
+    @property
+    def decoder(self) -> str:
+        """What packs by the priorities: "greedy" or "exact"."""
+        return self._decoder.name
+
+    @property
+    def training(self) -> dict[str, Any]:
+        """How it was made: its `recipe`, `seed`, `env`, `config`, `network` and `steps` done."""
+        return copy.deepcopy(self._training)
+
+    def __call__(self, observation: Observation) -> Action:
+        """The selection (C,) for one block."""
+        priorities = self.priorities(observation)
+        return self._decoder(priorities, observation["cluster_rate"], observation["membership"])
+
+    def priorities(self, observation: Observation) -> FloatArray:
+        """The network's output (C,) in [−1, 1]: the log of each cluster's value over its R̂^(c)."""
+        _check_observation(observation)
+        batch = {
+            key: torch.from_numpy(np.array(observation[key], np.float32)[None])
+            for key in OBSERVATION_KEYS
+        }
+        with one_thread(), torch.inference_mode():
+            scores, _ = self._network(batch)
+        return np.asarray(scores[0].numpy().clip(-1.0, 1.0))
+
+    def untrained(self) -> "Agent":
+        """The control: the same network and decoder with every priority 0, as before training."""
+        control = Agent(self._network, self._decoder, self._training | {"steps": 0})
+        control._network.score.weight.zero_()
+        return control
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file of weights and JSON, by convention NAME.safetensors."""
+        files.write(Path(path), "agent", *stored_form(self))
+
+    def __repr__(self) -> str:
+        return f"<Agent with {self.decoder} decoding, trained {self._training['steps']:,} steps>"
+
+
+def load(name_or_path: str | os.PathLike[str]) -> Agent:
+    """A shipped agent ("ppo" or "ppo-exact"), an agent or checkpoint file, or a run's folder.
+
+    Nothing is unpickled. A damaged file raises `ValueError`.
+    """
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise ValueError(f"load takes an agent's name or path, not {name_or_path!r}.")
+    if name_or_path in RECIPES:
+        path = _SHIPPED / f"{name_or_path}.safetensors"
+    else:
+        path = Path(name_or_path).expanduser()
+    if path.is_dir():
+        path /= AGENT_FILE
+    if not path.is_file():
+        raise files.AgentFileError(
+            f"There is no agent file {path}, nor a shipped agent of that name. "
+            f"{suggestion(name_or_path, RECIPES)}"
+        )
+    fields, tensors = files.read(path)
+    with files.damage_reported(path):
+        return from_stored_form(fields, tensors)
+
+
+def stored_form(agent: Agent) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    network = agent._network
+    fields = {
+        "decoder": agent.decoder,
+        "scale": agent._decoder.scale,
+        "width": network.width,
+        "depth": network.depth,
+        "training": agent.training,
+    }
+    return fields, dict(network.state_dict(prefix=_NETWORK))
+
+
+def from_stored_form(fields: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> Agent:
+    width = whole_number("width", fields["width"], 1, 1024)
+    depth = whole_number("depth", fields["depth"], 0, 32)
+    whole_number("steps", fields["training"]["steps"], 0)
+    with torch.random.fork_rng(devices=[]):  # loading must not move the user's random numbers
+        network = ClusterGraphNetwork(width, depth)
+    network.load_state_dict(
+        {
+            name.removeprefix(_NETWORK): tensor
+            for name, tensor in tensors.items()
+            if name.startswith(_NETWORK)
+        }
+    )
+    return Agent(network, Decoder(fields["decoder"], fields["scale"]), fields["training"])
+
+
+def _check_observation(observation: Observation) -> None:
+    if not (
+        isinstance(observation, Mapping)
+        and all(key in observation for key in OBSERVATION_KEYS)
+        and np.ndim(observation["cluster_rate"]) == 1
+        and np.min(observation["cluster_streams"]) >= 0
+    ):
+        raise ValueError(
+            "An agent takes one observation of the bare environment: not a batch, not the pair "
+            "that reset returns, and not a normalised one."
+        )

@@ -1,0 +1,122 @@
+"""The graph network as a policy for Stable-Baselines3."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from comp_env._checks import whole_number
+from comp_env.agents.network import OBSERVATION_KEYS, ClusterGraphNetwork
+
+_NEVER = -30.0  # the logit of a slot outside the mask; −inf would give NaN
+_LOGIT_GAIN = 10.0  # the network's scores are sized for priorities, which are tenths
+
+
+class _PassThrough(BaseFeaturesExtractor):
+    """Hands on the observation as it is, where SB3 would flatten it."""
+
+    def __init__(self, observation_space: spaces.Dict) -> None:
+        super().__init__(observation_space, features_dim=1)
+
+    def forward(self, observation: dict[str, Tensor]) -> dict[str, Tensor]:
+        return observation
+
+
+class _ActorAndCritic(nn.Module):
+    """Stands in for SB3's `MlpExtractor`. The actor's latent is the scores, with their mask."""
+
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__()
+        self.network = ClusterGraphNetwork(width, depth)
+
+    def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        scores, summary = self.network(observation)
+        return torch.stack([scores, observation["mask"]]), summary
+
+    def forward_actor(self, observation: dict[str, Tensor]) -> Tensor:
+        return self.forward(observation)[0]
+
+    def forward_critic(self, observation: dict[str, Tensor]) -> Tensor:
+        return self.forward(observation)[1]
+
+
+class _GraphParts(BasePolicy):
+    """What the two policies share: their arguments, their checks and their layers."""
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        *,
+        width: int = 32,
+        depth: int = 3,
+        **options: Any,
+    ) -> None:
+        _check_spaces(observation_space, action_space)
+        for name in ("use_sde", "net_arch", "features_extractor_class"):
+            if options.get(name):
+                raise ValueError(f"A graph policy has no {name}. Size it with width and depth.")
+        self._shape = whole_number("width", width, 1, 1024), whole_number("depth", depth, 0, 32)
+        options["features_extractor_class"] = _PassThrough
+        super().__init__(observation_space, action_space, lr_schedule, **options)
+
+    @property
+    def network(self) -> ClusterGraphNetwork:
+        return self.mlp_extractor.network
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        width, depth = self._shape
+        self.mlp_extractor: Any = _ActorAndCritic(width, depth)
+        self.value_net = nn.Sequential(nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 1))
+        if isinstance(self.action_space, spaces.Box):
+            # One spread for all slots, so that this weight too fits any network.
+            self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        parameters = super()._get_constructor_parameters()
+        for name in ("net_arch", "features_extractor_class"):
+            del parameters[name]
+        return parameters | dict(zip(("width", "depth"), self._shape, strict=True))
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+        scores, mask = latent_pi
+        distribution: Any = self.action_dist
+        if not isinstance(self.action_space, spaces.Box):
+            return distribution.proba_distribution(
+                torch.where(mask > 0, _LOGIT_GAIN * scores, _NEVER)
+            )
+        # Padded slots get a fixed spread, so they cancel in PPO's ratio and give no gradient.
+        return distribution.proba_distribution(scores, self.log_std * mask)
+
+
+class GraphPolicy(_GraphParts, ActorCriticPolicy):
+    """A policy for PPO and A2C that shares its weights across clusters.
+
+    It takes the bare observation, and the bare action or that of `PriorityAction` or
+    `SequentialAction`. Its weights fit any network size. `policy_kwargs` may give `width`, the
+    units of each layer, and `depth`, the passes from clusters to BSs and back.
+    """
+
+
+class MaskableGraphPolicy(_GraphParts, MaskableActorCriticPolicy):
+    """`GraphPolicy` for sb3-contrib's MaskablePPO, on `SequentialAction`."""
+
+
+def _check_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
+    keys = observation_space.spaces if isinstance(observation_space, spaces.Dict) else {}
+    if not set(OBSERVATION_KEYS) <= keys.keys() or keys["cluster_rate"].low.min() < 0:
+        raise ValueError(
+            "A graph policy needs the environment's own observation, which it normalises itself. "
+            "Remove NormalizedObservation and any wrapper that flattens or filters it."
+        )
+    discrete = isinstance(action_space, spaces.Discrete)
+    if ((action_space.n,) if discrete else action_space.shape) != keys["mask"].shape:
+        raise ValueError(f"A graph policy scores each slot, which does not fit {action_space}.")

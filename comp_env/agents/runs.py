@@ -1,0 +1,116 @@
+"""A training run's folder: its checkpoint, latest agent, settings and logs."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import filelock
+from stable_baselines3.common.logger import TensorBoardOutputFormat
+
+from comp_env.agents import files
+from comp_env.agents.agent import AGENT_FILE, Agent, from_stored_form, stored_form
+from comp_env.agents.policies import GraphPolicy
+from comp_env.agents.validation import GAINS
+
+Row: TypeAlias = dict[str, float]
+COLUMNS = ("steps", "seconds", "reward", "approx_kl", "clip_fraction", *GAINS)
+_OPTIMIZER = "optimizer."
+
+
+class RunFolder:
+    """`description` is everything that decides the run's result; a resumed run must match it."""
+
+    def __init__(self, path: Path, description: Mapping[str, Any], tensorboard: bool) -> None:
+        self.path = path
+        self.description: dict[str, Any] = json.loads(json.dumps(description))
+        self.rows: list[Row] = []
+        self._checkpoint = path / "checkpoint.safetensors"
+        self._tensorboard = tensorboard
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        if self.path.exists() and not self.path.is_dir():
+            raise ValueError(f"{self.path} is a file. A run needs a folder.")
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = filelock.FileLock(self.path / ".lock").acquire(timeout=0)
+        except filelock.Timeout:
+            raise ValueError(f"Another run is using {self.path}. Choose another folder.") from None
+        with lock:
+            yield
+
+    def restore(self, policy: GraphPolicy) -> None:
+        """Load the checkpoint, if there is one, into the policy, its optimiser and `rows`."""
+        if not self._checkpoint.exists():
+            for name in (AGENT_FILE, "run.json", "progress.csv"):
+                if (self.path / name).exists():
+                    raise ValueError(
+                        f"{self.path} holds {name} but no checkpoint to resume from. "
+                        "Choose another folder, so that it is not overwritten."
+                    )
+            return
+        fields, tensors = files.read(self._checkpoint)
+        with files.damage_reported(self._checkpoint):
+            agent, rows = from_stored_form(fields, tensors), list(fields["rows"])
+            differences = list(_differences(agent.training, self.description))
+        if differences:
+            raise ValueError(
+                f"{self.path} holds a run with {', '.join(differences)}. Repeat its settings to "
+                "resume it, or choose another folder."
+            )
+        self.rows = rows
+        policy.network.load_state_dict(agent._network.state_dict())
+        for name, weight in policy.network.named_parameters():
+            prefix = f"{_OPTIMIZER}{name}."
+            policy.optimizer.state[weight].update(
+                {
+                    key.removeprefix(prefix): tensors[key]
+                    for key in tensors
+                    if key.startswith(prefix)
+                }
+            )
+
+    def save(self, agent: Agent, policy: GraphPolicy, row: Row) -> None:
+        """Add a row to the log, and make this the point that a killed run resumes from."""
+        self.rows.append(row)
+        fields, tensors = stored_form(agent)
+        for name, weight in policy.network.named_parameters():
+            for key, value in policy.optimizer.state.get(weight, {}).items():
+                tensors[f"{_OPTIMIZER}{name}.{key}"] = value
+        files.write(self._checkpoint, "checkpoint", fields | {"rows": self.rows}, tensors)
+        self.publish(agent)
+        if self._tensorboard:
+            writer = TensorBoardOutputFormat(str(self.path / "tensorboard"))
+            tags = {
+                f"{'validation' if name in GAINS else 'train'}/{name}": value
+                for name, value in row.items()
+                if name != "steps"
+            }
+            writer.write(tags, dict.fromkeys(tags, ()), int(row["steps"]))
+            writer.close()
+
+    def publish(self, agent: Agent) -> None:
+        """Write the files that follow from the checkpoint."""
+        agent.save(self.path / AGENT_FILE)
+        settings = json.dumps(self.description, indent=2) + "\n"
+        files.replace_file(self.path / "run.json", settings.encode())
+        table = io.StringIO()
+        writer = csv.DictWriter(table, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({name: round(value, 5) for name, value in r.items()} for r in self.rows)
+        files.replace_file(self.path / "progress.csv", table.getvalue().encode())
+
+
+def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> Iterator[str]:
+    # A setting that the stored run lacks came with a later version, and is not compared.
+    for name in (name for name in wanted if name in stored and stored[name] != wanted[name]):
+        if name in ("network", "start"):
+            yield f"another {name}"
+        elif isinstance(stored[name], dict) and isinstance(wanted[name], dict):
+            yield from _differences(stored[name], wanted[name])
+        else:
+            yield f"{name}={stored[name]} (not {wanted[name]})"

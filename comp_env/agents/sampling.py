@@ -1,0 +1,50 @@
+"""The training environment: many actions are scored on each block, and one is sent.
+
+Planning a block costs far more than finding what a packing would achieve in it.
+"""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from comp_env._types import Action, Observation
+from comp_env.agents.recipes import Recipe
+from comp_env.scenario import NoEffectWarning
+from comp_env.wrappers import GainOverGreedy, PriorityAction
+
+PRIORITY_SCALE = 1.0
+
+
+class ScoreSamples(gym.Wrapper[Observation, Action, Observation, Action]):
+    """`step` takes priorities (1 + A, C), sends the first row and scores the other A.
+
+    Its `info` has `sample_rewards` (A,), and `tried` (C,): the clusters that any sample selected.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], recipe: Recipe) -> None:
+        self._reward = GainOverGreedy(env, fairness=recipe.fairness)
+        self._priorities = PriorityAction(
+            self._reward, decoder=recipe.decoder, scale=PRIORITY_SCALE
+        )
+        super().__init__(self._priorities)
+
+    def step(self, action: Action) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        selections = np.array([self._priorities.action(row) for row in action[1:]])
+        # Samples often decode to the same packing, which is then scored once.
+        first_with: dict[bytes, int] = {}
+        firsts = [first_with.setdefault(row.tobytes(), i) for i, row in enumerate(selections)]
+        distinct, index = np.unique(firsts, return_inverse=True)
+        info = {
+            "sample_rewards": self._reward.preview_reward(selections[distinct])[index],
+            "tried": selections.any(axis=0),
+        }
+        return *self.env.step(action[0])[:4], info
+
+
+def make_training_env(env_id: str, options: Mapping[str, Any], recipe: Recipe) -> ScoreSamples:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NoEffectWarning)  # `train` has given these once
+        return ScoreSamples(gym.make(env_id, disable_env_checker=True, **options), recipe)

@@ -1,0 +1,97 @@
+"""The training loop, in rounds of one drop for each env.
+
+A round's drops and random numbers follow from the seed and the round's number alone. So a
+checkpoint needs only weights and the optimiser's state, and a resumed run ends with the same
+weights as one that was never stopped.
+"""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnv
+from tqdm.auto import tqdm
+
+from comp_env.agents.agent import Agent
+from comp_env.agents.ppo import ManySamplePPO
+from comp_env.agents.recipes import Recipe
+from comp_env.agents.runs import Row, RunFolder
+from comp_env.agents.sampling import PRIORITY_SCALE
+from comp_env.agents.validation import Validation
+from comp_env.wrappers.priorities import Decoder
+
+_VALIDATION_LINE = (
+    "{steps:>9,} steps, over greedy: geometric mean {geometric_mean_gain:+.2f}%, "
+    "cell rate {cell_rate_gain:+.2f}%, 5th percentile {edge_rate_gain:+.2f}%"
+)
+
+
+class Trainer:
+    """One run's model and its loop."""
+
+    def __init__(
+        self, folder: RunFolder, envs: VecEnv, recipe: Recipe, seed: int, blocks: int
+    ) -> None:
+        self._folder, self._recipe, self._seed = folder, recipe, seed
+        rollout_steps = min(recipe.rollout_steps, blocks)
+        self._round_steps = recipe.envs * rollout_steps * math.ceil(blocks / rollout_steps)
+        self._rounds = math.ceil(recipe.steps / self._round_steps)
+        self.model = ManySamplePPO(
+            envs,
+            recipe.replace(rollout_steps=rollout_steps),
+            total_steps=self._rounds * self._round_steps,
+            seed=seed,
+        )
+
+    def run(self, validation: Validation | None, validations: int, progress: bool) -> Agent:
+        """Play the rounds that the folder's checkpoint lacks. Round 0 only records the start."""
+        folder, model = self._folder, self.model
+        folder.restore(model.policy)
+        if folder.rows:
+            model.num_timesteps = int(folder.rows[-1]["steps"])
+            folder.publish(self._agent())
+        validated = {math.ceil(self._rounds * i / validations) for i in range(validations + 1)}
+        total = self._rounds * self._round_steps
+        with tqdm(
+            total=total, initial=model.num_timesteps, unit="step", disable=not progress
+        ) as bar:
+            for number in range(len(folder.rows), self._rounds + 1):
+                began = time.perf_counter()
+                row = self._play_round(number, bar) if number else {}
+                agent = self._agent()
+                if validation and number in validated:
+                    row |= validation.gains(agent)
+                    if progress:
+                        bar.write(_VALIDATION_LINE.format(steps=model.num_timesteps, **row))
+                before = folder.rows[-1]["seconds"] if folder.rows else 0.0
+                row |= {
+                    "steps": model.num_timesteps,
+                    "seconds": before + time.perf_counter() - began,
+                }
+                folder.save(agent, model.policy, row)
+        return self._agent()
+
+    def _play_round(self, number: int, bar: "tqdm[Any]") -> Row:
+        # Env i's drop has this seed plus i: far below the ranges of validation and test drops.
+        self.model.restart(int(np.random.SeedSequence([self._seed, number]).generate_state(1)[0]))
+        self.model.learn(
+            self._round_steps, _Advance(bar), log_interval=1, reset_num_timesteps=False
+        )
+        return self.model.pop_statistics()
+
+    def _agent(self) -> Agent:
+        training = self._folder.description | {"steps": self.model.num_timesteps}
+        decoder = Decoder(self._recipe.decoder, PRIORITY_SCALE)
+        return Agent(self.model.policy.network, decoder, training)
+
+
+class _Advance(BaseCallback):
+    def __init__(self, bar: "tqdm[Any]") -> None:
+        super().__init__()
+        self._bar = bar
+
+    def _on_step(self) -> bool:
+        self._bar.update(self.num_timesteps - self._bar.n)
+        return True

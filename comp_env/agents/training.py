@@ -1,0 +1,113 @@
+"""`train`: checks a request, and sets up its folder, environments and trainer."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
+
+from comp_env._checks import one_of, require, whole_number
+from comp_env.agents import files
+from comp_env.agents.agent import Agent, load, stored_form
+from comp_env.agents.network import one_thread
+from comp_env.agents.recipes import Recipe
+from comp_env.agents.runs import RunFolder
+from comp_env.agents.sampling import make_training_env
+from comp_env.agents.trainer import Trainer
+from comp_env.agents.validation import Validation
+from comp_env.compilation import compile_kernels
+from comp_env.config import Config
+from comp_env.episodes import MAX_DROPS, MAX_SEED
+from comp_env.networks.spec import NetworkLike, as_network
+from comp_env.registration import ID_SETTINGS
+from comp_env.wrappers._base import bare_env
+
+
+def train(
+    out: str | os.PathLike[str],
+    *,
+    recipe: str | Recipe = "ppo",
+    steps: int | None = None,
+    seed: int = 0,
+    env: str = "CoMP-DC-v0",
+    network: NetworkLike = None,
+    config: Config | Mapping[str, Any] | None = None,
+    start: str | os.PathLike[str] | Agent | None = None,
+    validation_drops: int = 4,
+    validations: int = 4,
+    parallel: bool = False,
+    tensorboard: bool = False,
+    progress: bool = True,
+    **settings: Any,
+) -> Agent:
+    """Train an agent with PPO. The same call resumes a stopped run, or returns a finished one.
+
+    Args:
+        out: the run's folder. It gets `agent.safetensors`, a checkpoint and `progress.csv`.
+        recipe: "ppo", "ppo-exact" or a `Recipe`.
+        steps: blocks to simulate, in place of the recipe's.
+        seed: fixes the first weights, the training drops and the exploration.
+        env, network, config, **settings: the scenario, as for `gym.make`.
+        start: an agent to train further, or its name or path. Its width and depth are kept.
+        validation_drops: how many drops each validation plays; 0 for none.
+        validations: how many there are, evenly spaced, after the one of the start.
+        parallel: give each env a process. The result is the same. A script that sets this needs
+            the guard `if __name__ == "__main__":`.
+        tensorboard: also log to `out`/tensorboard.
+        progress: show a progress bar and each validation.
+    """
+    recipe = recipe if isinstance(recipe, Recipe) else Recipe.named(recipe)
+    if steps is not None:
+        recipe = recipe.replace(steps=steps)
+    if start is not None:
+        start = start if isinstance(start, Agent) else load(start)
+        recipe = recipe.replace(width=start._network.width, depth=start._network.depth)
+    if tensorboard:
+        require("tensorboard", "agents")
+    validations = whole_number("validations", validations, 1)
+    options = {"network": as_network(network), "config": config, **settings}
+    validation_env = gym.make(one_of("env", env, ID_SETTINGS), **options)
+    config = bare_env(validation_env).config
+    if config.reward != Config().reward:
+        raise ValueError("Training has its own reward, GainOverGreedy. Leave reward unset.")
+
+    description = {
+        "recipe": dataclasses.asdict(recipe),
+        "seed": whole_number("seed", seed, 0, MAX_SEED),
+        "env": env,
+        "config": config.to_dict(),
+        "network": options["network"].describe(),
+        "start": None if start is None else files.checksum(*stored_form(start)),
+        "validation_drops": whole_number("validation_drops", validation_drops, 0, MAX_DROPS),
+    }
+    folder = RunFolder(Path(out).expanduser(), description, tensorboard)
+    validation = Validation(validation_env, validation_drops) if validation_drops else None
+    make = functools.partial(make_training_env, env, options, recipe)
+    with folder.locked(), one_thread(), _vector_env(make, recipe.envs, parallel) as envs:
+        trainer = Trainer(folder, envs, recipe, int(seed), config.blocks)
+        if start is not None:
+            trainer.model.policy.network.load_state_dict(start._network.state_dict())
+        return trainer.run(validation, validations, progress)
+
+
+@contextmanager
+def _vector_env(
+    make: Callable[[], gym.Env[Any, Any]], count: int, parallel: bool
+) -> Iterator[VecEnv]:
+    if not parallel:
+        yield DummyVecEnv([make] * count)
+        return
+    compile_kernels()
+    envs = SubprocVecEnv([make] * count)
+    try:
+        yield envs
+    finally:
+        # Not `close`, which waits for answers that an interrupted worker never gives.
+        for process in envs.processes:
+            process.terminate()
+            process.join()

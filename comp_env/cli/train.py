@@ -1,0 +1,67 @@
+"""`comp-env train`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from comp_env import agents
+from comp_env._checks import one_of
+from comp_env.agents.recipes import RECIPES
+from comp_env.cli.network_options import network_options
+from comp_env.cli.options import _parse_settings, env_option, settings_option
+from comp_env.config import FIELDS
+
+
+@click.command(short_help="Train a scheduler with PPO.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    required=True,
+    help="The run's folder, for its agent, checkpoint and logs.",
+)
+@click.option(
+    "--recipe",
+    type=click.Choice(list(RECIPES)),
+    default="ppo",
+    show_default=True,
+    help="Greedy decoding (ppo) or exact decoding (ppo-exact).",
+)
+@click.option("--steps", type=int, help="Blocks to simulate.  [default: the recipe's]")
+@click.option("--seed", default=0, show_default=True, help="The same seed repeats the run.")
+@click.option(
+    "--tune",
+    multiple=True,
+    metavar="FIELD=VALUE",
+    callback=_parse_settings,
+    help="Change the recipe, like envs=4 or fairness=1.4. Repeatable.",
+)
+@click.option("--start", metavar="AGENT", help="Train this agent further: a name or a path.")
+@env_option
+@settings_option
+@click.option("--validation-drops", default=4, show_default=True, help="Drops in a validation.")
+@click.option("--validations", default=4, show_default=True, help="How many, after the start's.")
+@click.option("--parallel", is_flag=True, help="Give each env a process. The result is the same.")
+@click.option("--tensorboard", is_flag=True, help="Log to TensorBoard as well as to CSV.")
+@click.option("--quiet", is_flag=True, help="Show no progress.")
+@network_options
+def command(
+    out: Path,
+    recipe: str,
+    tune: dict[str, Any],
+    env_id: str,
+    settings: dict[str, Any],
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Train a scheduler with PPO, validating it against greedy as it goes.
+
+    Repeat the command to resume a run that was stopped.
+    """
+    if "steps" in tune and options["steps"] is not None:
+        raise click.UsageError("steps is set twice, by --steps and by --tune. Keep one.")
+    for name in settings:
+        one_of("--set's field", name, FIELDS)
+    tuned = RECIPES[recipe].replace(**tune)
+    agent = agents.train(out, recipe=tuned, env=env_id, progress=not quiet, **settings, **options)
+    click.echo(f"{out} holds an agent trained for {agent.training['steps']:,} steps.")

@@ -1,0 +1,96 @@
+"""The observation on a scale that networks learn from, and with more detail."""
+
+import gymnasium as gym
+import numpy as np
+
+from comp_env._types import Action, FloatArray, Observation
+from comp_env.wrappers._base import AnyEnv, bare_env, observation_spaces, slot_count
+
+_CLUSTER_KEYS = ("cluster_rate", "cluster_sum_rate", "cluster_streams", "cluster_long_term_rate")
+_UE_KEYS = ("ue_average_rate", "ue_long_term_rate")
+_LOG_LIMIT = 5.0
+
+
+def normalized(observation: Observation) -> Observation:
+    """The observation of `NormalizedObservation`, from that of the environment beneath it."""
+    size = observation["membership"].sum(axis=1)
+    candidates = size > 0
+    result = dict(observation)
+    for key in _CLUSTER_KEYS:
+        result[key] = np.zeros(len(size), np.float32)
+        result[key][candidates] = _log_over_mean(observation[key][candidates] / size[candidates])
+    for key in _UE_KEYS:
+        result[key] = _log_over_mean(observation[key])
+    return result
+
+
+def _log_over_mean(values: FloatArray) -> FloatArray:
+    if not values.any():
+        return np.zeros(len(values), np.float32)
+    with np.errstate(divide="ignore"):
+        logs = np.log(values / values.mean(dtype=np.float64))
+    return np.asarray(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT), np.float32)
+
+
+class NormalizedObservation(
+    gym.ObservationWrapper[Observation, Action, Observation], gym.utils.RecordConstructorArgs
+):
+    """Every rate and stream count as the logarithm of its ratio to the block's mean, within ±5.
+
+    A cluster's values are first divided by its size, and padded slots stay 0. There are no running
+    statistics, so nothing has to be saved with a model.
+    """
+
+    def __init__(self, env: AnyEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        spaces = observation_spaces(env, self)
+        gym.ObservationWrapper.__init__(self, env)
+        for key in (*_CLUSTER_KEYS, *_UE_KEYS):
+            if getattr(spaces[key], "low", np.zeros(1)).min() < 0:
+                raise ValueError(f"{key} is already normalised. Normalise the observation once.")
+            spaces[key] = gym.spaces.Box(-_LOG_LIMIT, _LOG_LIMIT, spaces[key].shape, np.float32)
+        self.observation_space = gym.spaces.Dict(spaces)
+
+    def observation(self, observation: Observation) -> Observation:
+        return normalized(observation)
+
+
+class PlanObservation(
+    gym.ObservationWrapper[Observation, Action, Observation], gym.utils.RecordConstructorArgs
+):
+    """Adds whom each cluster would serve, and at what estimated rate.
+
+    `plan_ues` holds each plan's UE indices in ascending order, padded with −1, and `plan_rates`
+    their r̂_k in bit/s/Hz, padded with 0. Both are tables (C, U) laid out flat, as SB3 prefers;
+    `reshape(C, -1)` restores them. U is the most UEs that a cluster can serve at once.
+    """
+
+    def __init__(self, env: AnyEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        spaces = observation_spaces(env, self)
+        gym.ObservationWrapper.__init__(self, env)
+        bare = bare_env(env)
+        scenario, ue_rate = bare._scenario, observation_spaces(bare, self)["ue_average_rate"]
+        assert isinstance(ue_rate, gym.spaces.Box)
+        fixed = scenario.fixed_clusters
+        largest = bare.config.max_cluster_size if fixed is None else int(fixed.sum(axis=1).max())
+        width = min(min(largest, scenario.bss) * bare.config.bs_antennas, scenario.ues)
+        self._shape = (slot_count(env), width)
+        flat = (self._shape[0] * width,)
+        spaces["plan_ues"] = gym.spaces.Box(-1, scenario.ues - 1, flat, np.int32)
+        spaces["plan_rates"] = gym.spaces.Box(0.0, float(ue_rate.high.max()), flat, np.float32)
+        self.observation_space = gym.spaces.Dict(spaces)
+
+    def observation(self, observation: Observation) -> Observation:
+        simulator = bare_env(self).simulator
+        plans, ues = simulator.plans, len(simulator.gain)
+        # A UE can have several streams: merge those of each (cluster, UE) pair.
+        streams = np.nonzero(plans.stream_ue >= 0)
+        pairs, pair = np.unique(streams[0] * ues + plans.stream_ue[streams], return_inverse=True)
+        cluster, ue = np.divmod(pairs, ues)
+        column = np.arange(len(pairs)) - np.searchsorted(cluster, cluster)
+
+        plan_ues, plan_rates = np.full(self._shape, -1, np.int32), np.zeros(self._shape, np.float32)
+        plan_ues[cluster, column] = ue
+        plan_rates[cluster, column] = np.bincount(pair, plans.stream_rate[streams]).clip(min=0)
+        return observation | {"plan_ues": plan_ues.ravel(), "plan_rates": plan_rates.ravel()}

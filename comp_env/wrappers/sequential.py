@@ -1,0 +1,120 @@
+"""Building a block's packing one cluster at a time."""
+
+import reprlib
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from comp_env._types import BoolArray, FloatArray, Observation
+from comp_env.wrappers._base import (
+    AnyEnv,
+    bare_env,
+    check_action_is_bare,
+    observation_spaces,
+    slot_count,
+)
+
+
+class PartialPacking:
+    """The clusters picked so far in one block, and those still free. All arrays are (C,)."""
+
+    def __init__(self, rate: FloatArray, membership: ArrayLike) -> None:
+        self._membership = np.asarray(membership, dtype=bool)
+        size = self._membership.sum(axis=1)
+        self._rate_per_bs = rate.astype(np.float64) / np.maximum(size, 1)
+        self.free: BoolArray = size > 0
+        self.selection = np.zeros(len(size), np.int8)
+
+    def pick(self, action: ArrayLike) -> bool:
+        """Add a cluster, or greedy's next choice if it is not free. Returns whether it was."""
+        index = np.asarray(action)
+        if index.dtype.kind not in "iu" or index.shape != () or not 0 <= index < len(self.free):
+            raise ValueError(
+                f"action must be one slot's index, from 0 to {len(self.free) - 1}, "
+                f"not {reprlib.repr(action)}."
+            )
+        was_free = bool(self.free[index])
+        cluster = index if was_free else np.where(self.free, self._rate_per_bs, -np.inf).argmax()
+        if self.free.any():
+            self.selection[cluster] = 1
+            self.free &= ~self._membership[:, self._membership[cluster]].any(axis=1)
+        return was_free
+
+    def shown_in(self, observation: Observation) -> Observation:
+        """A copy of the block's observation that shows this packing's state."""
+        copies = {key: value.copy() for key, value in observation.items()}
+        return copies | {"mask": self.free.astype(np.int8), "selection": self.selection.copy()}
+
+
+class SequentialAction(
+    gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs
+):
+    """The action is one cluster's index, for MaskablePPO, DQN and the like.
+
+    When no free cluster is left, the block is sent and its reward paid; other steps pay 0. A
+    cluster that is not free is replaced by greedy's next choice, so a block takes at most J steps
+    whatever the agent does.
+
+    In the observation, `mask` marks the clusters still free and the new key `selection` those
+    picked. `info` gains `block_sent` and `action_was_free`; its other entries are zero until the
+    block is sent.
+    """
+
+    def __init__(self, env: AnyEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        check_action_is_bare(env, self)
+        gym.Wrapper.__init__(self, env)
+        self._slots = slot_count(env)
+        self.action_space = gym.spaces.Discrete(self._slots)
+        self.observation_space = gym.spaces.Dict(
+            observation_spaces(env, self) | {"selection": gym.spaces.MultiBinary(self._slots)}
+        )
+        self._observation: Observation = {}
+        self._packing: PartialPacking | None = None
+
+    def action_masks(self) -> BoolArray:
+        """The clusters (C,) that are still free, as sb3-contrib's MaskablePPO asks for them."""
+        return self._current_packing().free.copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._start_block(observation), info
+
+    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        packing = self._current_packing()
+        if bare_env(self).simulator.finished:
+            raise gym.error.ResetNeeded("The episode has ended: call reset() for a new drop.")
+        flags = {"action_was_free": packing.pick(action), "block_sent": not packing.free.any()}
+        if not flags["block_sent"]:
+            return packing.shown_in(self._observation), 0.0, False, False, self._no_info() | flags
+        observation, reward, terminated, truncated, info = self.env.step(packing.selection)
+        return self._start_block(observation), reward, terminated, truncated, info | flags
+
+    def _current_packing(self) -> PartialPacking:
+        if self._packing is None:
+            raise gym.error.ResetNeeded("There is no drop yet: call reset() first.")
+        return self._packing
+
+    def _start_block(self, observation: Observation) -> Observation:
+        # Read from the simulator, since a wrapper beneath may have rescaled the observation.
+        planned = bare_env(self).simulator.plans.weighted_rate
+        rate = np.zeros(self._slots, np.float32)
+        rate[: len(planned)] = planned
+        self._observation = observation
+        self._packing = PartialPacking(rate, observation["membership"])
+        return self._packing.shown_in(observation)
+
+    def _no_info(self) -> dict[str, Any]:
+        """The environment's `info` with nothing sent: vector envs need the same keys each step."""
+        ues = len(self._observation["ue_average_rate"])
+        return {
+            "ue_rates": np.zeros(ues),
+            "ue_ranks": np.zeros(ues, np.int64),
+            "selection": np.zeros(self._slots, np.int8),
+            "estimated_weighted_sum_rate": 0.0,
+            "achieved_weighted_sum_rate": 0.0,
+        }
