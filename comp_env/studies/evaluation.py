@@ -1,0 +1,112 @@
+"""Policies beside the paper's schemes, on the same drops of one scenario."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from comp_env._checks import one_of
+from comp_env.config import Config, given_settings
+from comp_env.networks.base import Network
+from comp_env.networks.spec import NetworkLike, as_network
+from comp_env.registration import ID_SETTINGS
+from comp_env.studies.design import (
+    DEFAULT_DROPS,
+    Design,
+    Entrant,
+    Policies,
+    Split,
+    expand,
+    policy_entrants,
+    scheme_entrants,
+)
+from comp_env.studies.policies import freeze
+from comp_env.studies.results import Results, gather
+from comp_env.studies.runner import Runner
+from comp_env.studies.series import Series
+from comp_env.studies.store import Store
+
+
+def evaluate(
+    policies: Policies = (),
+    *,
+    env: str = "CoMP-DC-v0",
+    schemes: Iterable[str] | None = None,
+    drops: int = DEFAULT_DROPS,
+    seed: int = 0,
+    split: Split = "test",
+    config: Config | Mapping[str, Any] | None = None,
+    network: NetworkLike = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **settings: Any,
+) -> Results:
+    """Run the fixed schemes, greedy and `policies` on the same drops, with gains over greedy.
+
+    Args:
+        policies: one policy, several, or a dict from labels to them. Each is a name,
+            "module:function", the path of an agent file, or a callable.
+        env: the id whose scenario to start from.
+        schemes: of "scp", "isc" and "sc". By default, all that have a meaning on the network.
+        drops: how many. The first n drops of a seed are the same however many follow.
+        seed: which series of drops.
+        split: "validation" gives other drops than "test", for tuning.
+        config: a `Config` or a dict of its fields, as for the environment.
+        network: a network of your own, in place of the hexagonal grid.
+        jobs: how many processes; by default one for each core. Results do not depend on it.
+        scheduler: the address of a Dask scheduler, to run there.
+        store: a folder that keeps each finished drop, and gives back those that it has.
+        progress: whether to show a progress bar.
+        **settings: any field of `Config`.
+
+    Raises:
+        ValueError: for bad input, before anything runs; or at the first drop that fails.
+    """
+    runner = Runner(
+        jobs=jobs,
+        scheduler=scheduler,
+        store=None if store is None else Store(Path(store)),
+        progress=progress,
+    )
+    network = as_network(network)
+    settings = given_settings(config) | settings
+    greedy = freeze("greedy")
+    id_settings = ID_SETTINGS[one_of("env", env, ID_SETTINGS)]
+    scenario = Series.build(id_settings | settings, network, greedy).config
+
+    entrants = policy_entrants(policies)
+    reference = next((each for each in entrants if each.policy.origin == greedy.origin), None)
+    if reference is None:
+        entrants.insert(0, reference := Entrant("greedy", greedy))
+    notes = []
+    if schemes is None:
+        schemes = ["scp", *(name for name in ("isc", "sc") if _defines(network, scenario, name))]
+        if skipped := [name.upper() for name in ("isc", "sc") if name not in schemes]:
+            notes.append(f"This network defines no clusters for {' or '.join(skipped)}.")
+
+    design = Design(
+        cases=expand([*scheme_entrants(schemes), *entrants], env, settings, {}, network),
+        reference=reference.label,
+        network=network,
+        drops=drops,
+        seed=seed,
+        split=split,
+        notes=notes,
+    )
+    series = (case.series for case in design.cases)
+    results = gather(design, runner.collect(series, design.seeds, title="", keep_going=False))
+    for failure in results.failures:
+        error = ValueError(str(failure))
+        error.add_note(failure.traceback)
+        raise error
+    return results
+
+
+def _defines(network: Network, config: Config, scheme: str) -> bool:
+    try:
+        network.static_clusters(config.replace(scheme=scheme))
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,76 @@
+"""Writing files so that they are whole or absent, and reading back our own JSON."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import uuid
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+"""Of stored drops and of results.json."""
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class NewerFormatError(ValueError):
+    """A file was written by a later comp-env."""
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step. A kill or a full disk leaves the old file, or none."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(
+            error.errno,
+            f"Cannot write {path}: {error.strerror}. What was saved before is kept; "
+            "mend the cause and run the same command to go on.",
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def json_text(content: Any, *, indent: int | None = None) -> str:
+    return json.dumps(content, indent=indent, allow_nan=False) + "\n"
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    """A JSON object with a `format_version` that this comp-env reads."""
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        newer = content["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged, or was not written by comp-env.") from error
+    if newer:
+        raise NewerFormatError(
+            f"{path} has format version {content['format_version']}, and this comp-env reads up "
+            f"to {FORMAT_VERSION}. Upgrade comp-env, or use another folder."
+        )
+    return content
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which None is an empty cell, and no text reads as a spreadsheet formula."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows([_as_text(cell) for cell in row] for row in rows)
+    text = buffer.getvalue()
+    # Without the mark, Excel reads UTF-8 in the local code page.
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _as_text(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell

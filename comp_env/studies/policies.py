@@ -1,0 +1,168 @@
+"""The ways to name a policy, each turned into one form that can be sent to a worker."""
+
+import contextlib
+import functools
+import hashlib
+import importlib
+import inspect
+import os
+import pickle
+import re
+import reprlib
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import cloudpickle
+import joblib
+
+from comp_env import baselines
+from comp_env._checks import suggestion
+from comp_env._types import Policy
+
+PolicyLike: TypeAlias = str | os.PathLike[str] | Policy
+
+_BUILT_IN: dict[str, Policy] = {
+    "greedy": baselines.greedy,
+    "exact": baselines.exact,
+    "long_term": baselines.long_term,
+    "random": baselines.RandomPolicy(0),
+}
+_SHIPPED_AGENTS = ("ppo", "ppo-exact")
+_IMPORT_PATH = re.compile(r"(?P<module>\w+(\.\w+)*):(?P<name>\w+(\.\w+)*)")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrozenPolicy:
+    """A policy as it was when the run began. Every drop gets a fresh copy, so no state leaks."""
+
+    name: str
+    origin: str
+    """What tells it from other policies: a built-in's name, or a digest of its code or weights."""
+    pickled: bytes = field(repr=False)
+
+    @property
+    def built_in(self) -> bool:
+        return self.origin in _BUILT_IN
+
+    def thaw(self) -> Policy:
+        policy: Policy = pickle.loads(self.pickled)  # our own bytes, never a file's
+        return policy
+
+
+def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
+    """Resolve a name, "module:function", an agent file or a callable. Files are in `folder`."""
+    for name, built_in in _BUILT_IN.items():
+        if policy is built_in or (isinstance(policy, str) and policy == name):
+            return _frozen(built_in, name, name)
+    if isinstance(policy, str) and policy in _SHIPPED_AGENTS:
+        return _frozen(_load_agent(policy), policy, f"shipped:{policy}")
+    if isinstance(policy, str) and (match := _IMPORT_PATH.fullmatch(policy)):
+        return _imported(match["module"], match["name"], folder)
+    if isinstance(policy, str | os.PathLike):
+        return _from_file(os.fspath(policy), folder)
+    if not callable(policy):
+        raise ValueError(
+            "A policy must be a name, 'module:function', an agent file or a callable, not "
+            f"{reprlib.repr(policy)}. Wrap a model: lambda obs: model.predict(obs)[0]."
+        )
+    name = getattr(policy, "__name__", type(policy).__name__)
+    return _frozen(policy, "lambda" if name == "<lambda>" else name, None)
+
+
+def describe_error(error: BaseException) -> str:
+    """One line: the error, and where it arose if that was outside this package."""
+    text = f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")
+    package = Path(baselines.__file__).parents[1]
+    for frame in traceback.extract_tb(error.__traceback__)[-1:]:
+        if not Path(frame.filename).is_relative_to(package) and "<frozen" not in frame.filename:
+            text += f" ({Path(frame.filename).name}, line {frame.lineno})"
+    return text
+
+
+def _imported(module_name: str, name: str, folder: Path) -> FrozenPolicy:
+    spec = f"{module_name}:{name}"
+    top = folder.resolve() / module_name.partition(".")[0]
+    if (top.with_suffix(".py").exists() or top.is_dir()) and str(top.parent) not in sys.path:
+        sys.path.append(str(top.parent))  # it stays, for the workers to inherit
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:  # whatever the user's module raises
+        hint = "Name a module that `import` finds, like my_policy:act for ./my_policy.py."
+        raise ValueError(
+            f"Cannot import policy {spec}: {describe_error(error)}. "
+            + (hint if isinstance(error, ModuleNotFoundError) else "")
+        ) from error
+    try:
+        policy: Any = functools.reduce(getattr, name.split("."), module)
+    except AttributeError:
+        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise ValueError(f"{module_name} has no {name!r}. {suggestion(name, public)}") from None
+    if not callable(policy):
+        raise ValueError(f"{spec} is not a policy: it must map an observation to an action.")
+    if any(policy is built_in for built_in in _BUILT_IN.values()):
+        return freeze(policy)
+    return _frozen(policy, spec, f"{spec}:{_digest(_source(module).encode())}")
+
+
+def _from_file(name: str, folder: Path) -> FrozenPolicy:
+    path = folder / Path(name).expanduser()
+    if not name or not path.exists():
+        raise ValueError(
+            f"There is no policy or agent file {name!r}. "
+            f"{suggestion(name, [*_BUILT_IN, *_SHIPPED_AGENTS])} "
+            "For your own code, write module:function, like my_policy:act for ./my_policy.py."
+        )
+    if path.suffix == ".py":
+        raise ValueError(f"Name the function in {name} that is the policy: {path.stem}:function.")
+    agent = _load_agent(path)
+    files = [path] if path.is_file() else sorted(filter(Path.is_file, path.iterdir()))
+    return _frozen(agent, name, f"file:{_digest(b''.join(file.read_bytes() for file in files))}")
+
+
+def _load_agent(name_or_path: str | Path) -> Policy:
+    load: Callable[[str | Path], Policy] = importlib.import_module("comp_env.agents").load
+    return load(name_or_path)
+
+
+def _frozen(policy: Policy, name: str, origin: str | None) -> FrozenPolicy:
+    try:
+        policy = policy() if isinstance(policy, type) else policy
+    except Exception as error:
+        raise ValueError(
+            f"Cannot make a policy from the class {name}: {describe_error(error)}. "
+            "Give an instance of it."
+        ) from error
+    try:
+        pickled: bytes = cloudpickle.dumps(policy)
+    except Exception as error:
+        raise ValueError(
+            f"The policy {name} cannot be copied for each drop: {describe_error(error)}. Put it in "
+            "a module, as a function that loads what it needs, and give it as 'module:function'."
+        ) from error
+    return FrozenPolicy(name=name, origin=origin or _state_digest(policy, pickled), pickled=pickled)
+
+
+def _state_digest(policy: Policy, pickled: bytes) -> str:
+    """A digest of a callable's code and of what it holds, the same in the next run if possible."""
+    if inspect.isfunction(policy):
+        return _digest(_source(policy).encode() + pickled)
+    # cloudpickle gives each class of a script a random id, which joblib's hash does not.
+    with contextlib.suppress(Exception):
+        pickled = joblib.hash(policy, "sha1").encode()
+    return _digest(_source(type(policy)).encode() + pickled)
+
+
+def _source(code: Any) -> str:
+    try:
+        return inspect.getsource(code)
+    except (OSError, TypeError):
+        return ""
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]

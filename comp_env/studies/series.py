@@ -1,0 +1,121 @@
+"""A series is one policy in one scenario: all that decides a drop's result, bar the drop's seed."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import random
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from comp_env.config import Config, given_settings
+from comp_env.env import CoMPClusteringEnv
+from comp_env.episodes import DropResult, play_drop
+from comp_env.networks.base import Network
+from comp_env.networks.hexagonal import HexagonalGrid
+from comp_env.scenario import NoEffectWarning, _idle_settings, build_scenario
+from comp_env.studies.policies import FrozenPolicy
+
+_PROBE_SEED = 0
+_PROBE_BLOCKS = 10
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Series:
+    """Series with equal keys give equal results, so they can share their drops."""
+
+    config: Config
+    network: Network
+    policy: FrozenPolicy
+    idle: Mapping[str, str]
+    """The settings that have no effect here, each with the reason."""
+
+    @classmethod
+    def build(cls, settings: Mapping[str, Any], network: Network, policy: FrozenPolicy) -> Self:
+        """Check the settings, and put those that change no rate back to their defaults."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NoEffectWarning)
+            config = build_scenario(None, network, **settings).config
+        idle = dict(_idle_settings(config, network)) | {"reward": "on rates"}
+        unset = idle.keys() - network.fixed_settings.keys()
+        if config.max_rank == config.ue_antennas:
+            unset.add("max_rank")
+        config = config.replace(**{name: getattr(Config, name) for name in unset})
+        return cls(config=config, network=network, policy=policy, idle=idle)
+
+    @functools.cached_property
+    def identity(self) -> dict[str, Any]:
+        """What the key is a digest of.
+
+        Settings at their defaults are left out, so that keys outlive the addition of a setting.
+        Users' networks and policies can change under the same name, so they are also tried out.
+        """
+        identity = {
+            "settings": given_settings(self.config),
+            "network": self.network.describe(),
+            "policy": self.policy.origin,
+        }
+        if type(self.network) is not HexagonalGrid:
+            identity["network_probe"] = self._probe_network()
+        if not self.policy.built_in:
+            identity["policy_probe"] = self._probe_policy()
+        return identity
+
+    @functools.cached_property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:20]
+
+    def play(self, seed: int) -> DropResult:
+        policy = self.policy.thaw()
+        with _repeatable(seed):
+            return play_drop(self._env(), policy, seed)
+
+    def _env(self) -> CoMPClusteringEnv:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NoEffectWarning)
+            return CoMPClusteringEnv(config=self.config, network=self.network)
+
+    def _probe_network(self) -> str:
+        """A digest of one drop's gains, coarse enough for machines to agree on."""
+        digest = hashlib.sha256()
+        with contextlib.suppress(Exception):  # the drops that it spoils will report it
+            gain = self.network.drop(self.config, np.random.default_rng(_PROBE_SEED)).gain
+            digest.update(np.asarray(gain, dtype=np.float32).tobytes())
+        return digest.hexdigest()[:32]
+
+    def _probe_policy(self) -> str:
+        """A digest of the clusters that the policy sends in the first blocks of one drop."""
+        digest, env, policy = hashlib.sha256(), self._env(), self.policy.thaw()
+        with contextlib.suppress(Exception), _repeatable(_PROBE_SEED):
+            observation, _ = env.reset(seed=_PROBE_SEED)
+            if hasattr(policy, "reset"):
+                policy.reset(_PROBE_SEED)
+            for _ in range(min(_PROBE_BLOCKS, self.config.blocks)):
+                observation, *_, info = env.step(policy(observation))
+                digest.update(info["selection"].tobytes())
+        return digest.hexdigest()[:32]
+
+
+@contextlib.contextmanager
+def _repeatable(seed: int) -> Iterator[None]:
+    """Seed the global generators that a policy may draw from, and afterwards put them back.
+
+    Without this, such a policy's results would depend on which worker ran which drop.
+    """
+    seed = int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
+    with contextlib.ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            undo.callback(torch.set_rng_state, torch.get_rng_state())
+            undo.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.default_generator.manual_seed(seed)
+            torch.set_num_threads(1)  # sums round differently on more
+        yield

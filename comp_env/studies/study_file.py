@@ -1,0 +1,166 @@
+"""Reading a study, from a TOML file or a dict of the same shape. All of it is checked here."""
+
+import contextlib
+import json
+import os
+import re
+import reprlib
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from comp_env._checks import suggestion, whole_number
+from comp_env._text import read_text
+from comp_env.config import FIELDS
+from comp_env.networks.spec import as_network
+from comp_env.studies.design import (
+    DEFAULT_DROPS,
+    MAX_ROWS,
+    Design,
+    Entrant,
+    check_setting_names,
+    checked_text,
+    expand,
+    policy_entrants,
+    scheme_entrants,
+)
+from comp_env.studies.plot_options import PlotOptions
+
+StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+STUDY_FORMAT_VERSION = 1
+MAX_BYTES = 1_000_000
+_VALUES = ("format_version", "title", "env", "drops", "seed", "schemes", "policies", "reference")
+_TABLES = ("settings", "grid", "network", "plot")
+
+
+class Study(NamedTuple):
+    design: Design
+    plot: PlotOptions
+
+
+def read_study(study: StudyLike, *, drops: int | None = None) -> Study:
+    """`drops` overrides the study's own. Paths in a file are relative to its folder."""
+    if isinstance(study, Mapping):
+        return _parse(study, Path(), drops)
+    if not isinstance(study, str | os.PathLike):
+        raise ValueError(f"A study must be a TOML file or a dict, not {reprlib.repr(study)}.")
+    path = Path(study)
+    text = read_text(path, max_bytes=MAX_BYTES)
+    with _naming(str(path)):
+        return _parse(_toml(text), path.parent, drops)
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("Its brackets are nested too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().split("\n")[-1]
+        hint = " Write Windows paths with /, or in 'single quotes'." * ("\\" in line)
+        raise ValueError(f"Not valid TOML: {error}, in {line.strip()[:80]!r}.{hint}") from None
+
+
+def _parse(study: Mapping[str, Any], folder: Path, drops: int | None) -> Study:
+    version = whole_number("format_version", study.get("format_version", 1), 1)
+    if version > STUDY_FORMAT_VERSION:
+        raise ValueError(f"format_version={version} needs a later comp-env. Upgrade it.")
+    for key in study:
+        if key in FIELDS and key != "scheme":
+            raise ValueError(f"{key} is a setting: put it under [settings] or [grid].")
+        if key not in (*_VALUES, *_TABLES):
+            raise ValueError(f"There is no key {key!r}. {suggestion(key, (*_VALUES, *_TABLES))}")
+
+    settings, grid = _settings(study, "settings"), _settings(study, "grid")
+    settings = {name: _plain(value) for name, value in settings.items()}
+    grid = {name: _grid_values(name, values) for name, values in grid.items()}
+    for name in settings.keys() & grid.keys():
+        raise ValueError(f"{name} is in both [settings] and [grid]. Keep one.")
+    entrants = _entrants(study, folder)
+    if "scheme" in (settings | grid) and any(entrant.scheme for entrant in entrants):
+        raise ValueError("Give schemes or the setting scheme, not both.")
+
+    plot_table = _table(study, "plot")
+    with _naming("[plot]"):
+        plot = PlotOptions.from_table(plot_table)
+        plot.check_against(grid)
+    with _naming("[network]"):
+        network = (
+            as_network(study["network"], folder=folder) if "network" in study else as_network(None)
+        )
+
+    greedy = [e.label for e in entrants if e.policy.origin == "greedy" and e.scheme in (None, "dc")]
+    design = Design(
+        cases=expand(entrants, study.get("env", "CoMP-DC-v0"), settings, grid, network),
+        reference=study.get("reference", greedy[0] if greedy else entrants[0].label),
+        network=network,
+        drops=study.get("drops", DEFAULT_DROPS) if drops is None else drops,
+        seed=study.get("seed", 0),
+        title=checked_text("title", study["title"]) if study.get("title", "") != "" else "",
+    )
+    return Study(design, plot)
+
+
+def _table(study: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = study.get(key, {})
+    if not isinstance(table, Mapping):
+        raise ValueError(f"{key} must be a table, headed [{key}], not {reprlib.repr(table)}.")
+    for name in table:
+        if name in _VALUES:
+            raise ValueError(f"{name} does not belong in [{key}]. Move it above the first table.")
+    return table
+
+
+def _settings(study: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = _table(study, key)
+    with _naming(f"[{key}]"):
+        check_setting_names(table)
+    return table
+
+
+def _grid_values(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or len(values) == 0:
+        raise ValueError(
+            f"[grid] {name} must be a list of values, like [1, 2], not {reprlib.repr(values)}. "
+            "A single value goes under [settings]."
+        )
+    if len(values) > MAX_ROWS:
+        raise ValueError(f"[grid] {name} has {len(values):,} values; the limit is {MAX_ROWS:,}.")
+    plain = [_plain(value) for value in values]
+    for value in plain:
+        if plain.count(value) > 1:
+            raise ValueError(f"[grid] {name} lists {value!r} twice. Keep one.")
+    return plain
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's types. TOML has no null, so "none" stands for it."""
+    if isinstance(value, str) and value.lower() == "none":
+        return None
+    return json.loads(json.dumps(value, default=lambda x: getattr(x, "tolist", x.__str__)()))
+
+
+def _entrants(study: Mapping[str, Any], folder: Path) -> list[Entrant]:
+    schemes = study.get("schemes", [])
+    if not isinstance(schemes, Iterable) or isinstance(schemes, Mapping):
+        raise ValueError(f'schemes must be a list, like ["scp", "dc"], not {schemes!r}.')
+    entrants = scheme_entrants(schemes)
+    if isinstance(study.get("policies"), Mapping):
+        _table(study, "policies")
+    with _naming("policies"):
+        entrants += policy_entrants(study.get("policies", [] if entrants else "greedy"), folder)
+    if not entrants:
+        raise ValueError("schemes and policies are both empty. List something to run.")
+    return entrants
+
+
+@contextlib.contextmanager
+def _naming(place: str) -> Iterator[None]:
+    """Put the place in front of any complaint."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from error

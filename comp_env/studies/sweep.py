@@ -1,0 +1,100 @@
+"""Running a study: its drops, then its tables and its plot."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+from comp_env._checks import MissingExtraError, require
+from comp_env.studies.files import write_atomically
+from comp_env.studies.output import PLOTS, check_nothing_is_lost, write_tables
+from comp_env.studies.plots import plot_files
+from comp_env.studies.results import Results, gather
+from comp_env.studies.runner import Runner
+from comp_env.studies.store import Store
+from comp_env.studies.study_file import Study, StudyLike, read_study
+
+_FAILURES_SHOWN = 5
+
+
+def run_study(
+    study: StudyLike,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    drops: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
+    """Run what is missing of a study, and write its tables and plot.
+
+    A drop that fails is warned of and listed in `Results.failures`; the next run tries it again.
+
+    Args:
+        study: a TOML file, or a dict of the same shape.
+        out: the folder to write to; by default results/NAME for NAME.toml.
+        drops: in place of the study's own number.
+        store: the folder that keeps finished drops; by default OUT/drops. Studies may share one.
+        jobs: how many processes; by default one for each core. Results do not depend on it.
+        scheduler: the address of a Dask scheduler, to run there.
+        overwrite: whether to replace the tables and plot of other settings in `out`.
+        progress: whether to show a progress bar.
+    """
+    checked = read_study(study, drops=drops)
+    folder = default_folder(study) if out is None else Path(out)
+    kept = Store(folder / "drops" if store is None else Path(store))
+    runner = Runner(jobs=jobs, scheduler=scheduler, store=kept, progress=progress)
+    if not overwrite:
+        check_nothing_is_lost(folder, checked.design)
+    return run_checked(checked, folder, runner)
+
+
+def default_folder(study: StudyLike) -> Path:
+    if isinstance(study, Mapping):
+        raise ValueError("A study given as a dict needs out=, the folder for its results.")
+    return Path("results", Path(study).stem)
+
+
+def run_checked(study: Study, folder: Path, runner: Runner) -> Results:
+    """Run a study with a runner that has a store, and replace whatever results `folder` has."""
+    assert runner.store is not None
+    design = study.design
+    _check_writable(folder)
+    can_plot = _can_plot()
+    series = (case.series for case in design.cases)
+    collected = runner.collect(series, design.seeds, title=folder.name, keep_going=True)
+    results = gather(design, collected)
+    for failure in results.failures[:_FAILURES_SHOWN]:
+        warnings.warn(str(failure), stacklevel=3)
+    if not results.rows:
+        error = ValueError(f"Every drop failed. The first: {results.failures[0]}")
+        error.add_note(results.failures[0].traceback)
+        raise error
+
+    for name in PLOTS:
+        (folder / name).unlink(missing_ok=True)  # an old plot must not stand beside new tables
+    write_tables(folder, results, runner.store)
+    if can_plot:
+        for name, content in plot_files(results, study.plot).items():
+            write_atomically(folder / name, content)
+    return results
+
+
+def _check_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from error
+
+
+def _can_plot() -> bool:
+    try:
+        require("matplotlib", "plots")
+    except MissingExtraError as error:
+        warnings.warn(f"There will be tables but no plot. {error}", stacklevel=4)
+        return False
+    return True
