@@ -45,6 +45,11 @@ class Agent:
         """How it was made: its `recipe`, `seed`, `env`, `config`, `network` and `steps` done."""
         return copy.deepcopy(self._training)
 
+    @property
+    def checksum(self) -> str:
+        """A SHA-256 of the weights and of all that is stored with them."""
+        return files.checksum(*stored_form(self))
+
     def __call__(self, observation: Observation) -> Action:
         """The selection (C,) for one block."""
         priorities = self.priorities(observation)
@@ -62,14 +67,19 @@ class Agent:
         return np.asarray(scores[0].numpy().clip(-1.0, 1.0))
 
     def untrained(self) -> "Agent":
-        """The control: the same network and decoder with every priority 0, as before training."""
-        control = Agent(self._network, self._decoder, self._training | {"steps": 0})
-        control._network.score.weight.zero_()
-        return control
+        """The control: the same decoder and a new network of this shape, whose priorities are 0."""
+        network = _new_network(self._network.width, self._network.depth)
+        return Agent(network, self._decoder, {"steps": 0})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file of weights and JSON, by convention NAME.safetensors."""
         files.write(Path(path), "agent", *stored_form(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Torch's own pickles hold memory addresses. With these, equal agents give equal bytes, by
+        # which evaluation finds their stored drops.
+        fields, tensors = stored_form(self)
+        return from_stored_form, (fields, {name: each.numpy() for name, each in tensors.items()})
 
     def __repr__(self) -> str:
         return f"<Agent with {self.decoder} decoding, trained {self._training['steps']:,} steps>"
@@ -110,20 +120,26 @@ def stored_form(agent: Agent) -> tuple[dict[str, Any], dict[str, Tensor]]:
     return fields, dict(network.state_dict(prefix=_NETWORK))
 
 
-def from_stored_form(fields: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> Agent:
+def from_stored_form(fields: Mapping[str, Any], tensors: Mapping[str, Any]) -> Agent:
     width = whole_number("width", fields["width"], 1, 1024)
     depth = whole_number("depth", fields["depth"], 0, 32)
     whole_number("steps", fields["training"]["steps"], 0)
-    with torch.random.fork_rng(devices=[]):  # loading must not move the user's random numbers
-        network = ClusterGraphNetwork(width, depth)
+    network = _new_network(width, depth)
     network.load_state_dict(
         {
-            name.removeprefix(_NETWORK): tensor
+            name.removeprefix(_NETWORK): torch.as_tensor(tensor)
             for name, tensor in tensors.items()
             if name.startswith(_NETWORK)
         }
     )
     return Agent(network, Decoder(fields["decoder"], fields["scale"]), fields["training"])
+
+
+def _new_network(width: int, depth: int) -> ClusterGraphNetwork:
+    """Always the same one, and made without moving the user's random numbers."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(0)
+        return ClusterGraphNetwork(width, depth)
 
 
 def _check_observation(observation: Observation) -> None:

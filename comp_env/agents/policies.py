@@ -48,6 +48,8 @@ class _ActorAndCritic(nn.Module):
 class _GraphParts(BasePolicy):
     """What the two policies share: their arguments, their checks and their layers."""
 
+    log_std_init: float
+
     def __init__(
         self,
         observation_space: spaces.Space[Any],
@@ -68,15 +70,16 @@ class _GraphParts(BasePolicy):
 
     @property
     def network(self) -> ClusterGraphNetwork:
-        return self.mlp_extractor.network
+        network: ClusterGraphNetwork = self.mlp_extractor.network
+        return network
 
     def _build(self, lr_schedule: Schedule) -> None:
         width, depth = self._shape
         self.mlp_extractor: Any = _ActorAndCritic(width, depth)
-        self.value_net = nn.Sequential(nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 1))
+        self.value_net: Any = nn.Sequential(nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 1))
         if isinstance(self.action_space, spaces.Box):
             # One spread for all slots, so that this weight too fits any network.
-            self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+            self.log_std = nn.Parameter(torch.full((1,), self.log_std_init))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
@@ -111,12 +114,12 @@ class MaskableGraphPolicy(_GraphParts, MaskableActorCriticPolicy):
 
 
 def _check_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
-    keys = observation_space.spaces if isinstance(observation_space, spaces.Dict) else {}
-    if not set(OBSERVATION_KEYS) <= keys.keys() or keys["cluster_rate"].low.min() < 0:
+    keys: dict[str, Any] = getattr(observation_space, "spaces", {})
+    if not all(key in keys for key in OBSERVATION_KEYS) or keys["cluster_rate"].low.min() < 0:
         raise ValueError(
             "A graph policy needs the environment's own observation, which it normalises itself. "
             "Remove NormalizedObservation and any wrapper that flattens or filters it."
         )
-    discrete = isinstance(action_space, spaces.Discrete)
-    if ((action_space.n,) if discrete else action_space.shape) != keys["mask"].shape:
+    shape = (action_space.n,) if isinstance(action_space, spaces.Discrete) else action_space.shape
+    if shape != keys["mask"].shape:
         raise ValueError(f"A graph policy scores each slot, which does not fit {action_space}.")

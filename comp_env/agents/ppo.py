@@ -34,7 +34,8 @@ from comp_env.agents.recipes import Recipe
 class _PerClusterPolicy(GraphPolicy):
     """Runs the network once for a block, however many actions were sampled on it."""
 
-    def spread_around(self, mean: Tensor) -> Normal:
+    def spread_around(self, mean: Tensor) -> Any:
+        """The policy's distribution. Its spread is fixed: learned, it would only shrink."""
         return Normal(mean, self.log_std.detach().exp(), validate_args=False)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
@@ -59,7 +60,7 @@ class _SampleBuffer:
         self._columns["advantages"] = advantages / (advantages.std() + 1e-8)
 
     def get(self, batch_size: int) -> Generator[DictRolloutBufferSamples, None, None]:
-        for blocks in torch.randperm(len(self._columns["tried"])).split(batch_size):
+        for blocks in torch.split(torch.randperm(len(self._columns["tried"])), batch_size):
             observations = {key: self._columns[key][blocks] for key in (*OBSERVATION_KEYS, "tried")}
             row, cluster = observations["tried"].nonzero(as_tuple=True)
             yield DictRolloutBufferSamples(

@@ -12,8 +12,7 @@ import gymnasium as gym
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 
 from comp_env._checks import one_of, require, whole_number
-from comp_env.agents import files
-from comp_env.agents.agent import Agent, load, stored_form
+from comp_env.agents.agent import Agent, load
 from comp_env.agents.network import one_thread
 from comp_env.agents.recipes import Recipe
 from comp_env.agents.runs import RunFolder
@@ -82,7 +81,7 @@ def train(
         "env": env,
         "config": config.to_dict(),
         "network": options["network"].describe(),
-        "start": None if start is None else files.checksum(*stored_form(start)),
+        "start": None if start is None else start.checksum,
         "validation_drops": whole_number("validation_drops", validation_drops, 0, MAX_DROPS),
     }
     folder = RunFolder(Path(out).expanduser(), description, tensorboard)

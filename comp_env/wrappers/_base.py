@@ -42,3 +42,8 @@ def observation_spaces(env: AnyEnv, wrapper: object) -> dict[str, gym.Space[Any]
             "Apply it before any wrapper that flattens or filters them."
         )
     return dict(space.spaces)
+
+
+def dict_space(spaces: dict[str, gym.Space[Any]]) -> gym.Space[Any]:
+    """Gymnasium's `Dict`, whose own annotation does not fit an environment's observation type."""
+    return gym.spaces.Dict(spaces)

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 
 from comp_env._types import Action, FloatArray, Observation
-from comp_env.wrappers._base import AnyEnv, bare_env, observation_spaces, slot_count
+from comp_env.wrappers._base import AnyEnv, bare_env, dict_space, observation_spaces, slot_count
 
 _CLUSTER_KEYS = ("cluster_rate", "cluster_sum_rate", "cluster_streams", "cluster_long_term_rate")
 _UE_KEYS = ("ue_average_rate", "ue_long_term_rate")
@@ -49,7 +49,7 @@ class NormalizedObservation(
             if getattr(spaces[key], "low", np.zeros(1)).min() < 0:
                 raise ValueError(f"{key} is already normalised. Normalise the observation once.")
             spaces[key] = gym.spaces.Box(-_LOG_LIMIT, _LOG_LIMIT, spaces[key].shape, np.float32)
-        self.observation_space = gym.spaces.Dict(spaces)
+        self.observation_space = dict_space(spaces)
 
     def observation(self, observation: Observation) -> Observation:
         return normalized(observation)
@@ -79,7 +79,7 @@ class PlanObservation(
         flat = (self._shape[0] * width,)
         spaces["plan_ues"] = gym.spaces.Box(-1, scenario.ues - 1, flat, np.int32)
         spaces["plan_rates"] = gym.spaces.Box(0.0, float(ue_rate.high.max()), flat, np.float32)
-        self.observation_space = gym.spaces.Dict(spaces)
+        self.observation_space = dict_space(spaces)
 
     def observation(self, observation: Observation) -> Observation:
         simulator = bare_env(self).simulator

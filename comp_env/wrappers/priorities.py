@@ -1,6 +1,7 @@
 """A score for each cluster as the action, turned into a packing by a decoder."""
 
 import reprlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import gymnasium as gym
@@ -8,11 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from comp_env._checks import one_of, real_number
-from comp_env._types import Action, FloatArray, Observation
+from comp_env._types import Action, BoolArray, FloatArray, Observation
 from comp_env.scheduling import exact_packing, greedy_packing
 from comp_env.wrappers._base import AnyEnv, bare_env, check_action_is_bare, slot_count
 
-DECODERS = {"greedy": greedy_packing, "exact": exact_packing}
+DECODERS: dict[str, Callable[[ArrayLike, ArrayLike], BoolArray]] = {
+    "greedy": greedy_packing,
+    "exact": exact_packing,
+}
 
 
 @dataclass(frozen=True)

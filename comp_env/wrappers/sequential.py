@@ -12,6 +12,7 @@ from comp_env.wrappers._base import (
     AnyEnv,
     bare_env,
     check_action_is_bare,
+    dict_space,
     observation_spaces,
     slot_count,
 )
@@ -68,7 +69,7 @@ class SequentialAction(
         gym.Wrapper.__init__(self, env)
         self._slots = slot_count(env)
         self.action_space = gym.spaces.Discrete(self._slots)
-        self.observation_space = gym.spaces.Dict(
+        self.observation_space = dict_space(
             observation_spaces(env, self) | {"selection": gym.spaces.MultiBinary(self._slots)}
         )
         self._observation: Observation = {}

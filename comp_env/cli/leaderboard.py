@@ -1,0 +1,54 @@
+"""`comp-env leaderboard`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from comp_env.cli.options import env_option
+from comp_env.cli.run_options import FOLDER, jobs_option, scheduler_option
+from comp_env.studies.files import json_text, write_atomically
+from comp_env.studies.leaderboard import run_leaderboard
+from comp_env.studies.leaderboard_text import leaderboard_text
+
+
+@click.command("leaderboard", short_help="Rank the baselines and the trained agents.")
+@click.option(
+    "--policy",
+    "policies",
+    multiple=True,
+    metavar="POLICY",
+    help="Add your own to every table: module:function or an agent file. Repeatable.",
+)
+@click.option(
+    "--seeds",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Add the agent of every run in this folder to the first table.",
+)
+@click.option("--drops", default=100, show_default=True, help="Test drops in the first table.")
+@click.option(
+    "--transfer-drops", default=20, show_default=True, help="In each of the others; 0 for none."
+)
+@env_option
+@jobs_option
+@scheduler_option
+@click.option(
+    "--store",
+    type=FOLDER,
+    default="results/drops",
+    show_default=True,
+    help="Keep finished drops in this folder, and reuse them.",
+)
+@click.option(
+    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Also write this JSON file."
+)
+def command(policies: tuple[str, ...], env_id: str, out: Path | None, **options: Any) -> None:
+    """Rank the baselines and the trained agents on the same test drops.
+
+    Further tables take the same agents, not retrained, to one UE antenna, estimated channels and
+    57 BSs. Repeat the command to resume it.
+    """
+    leaderboard = run_leaderboard(policies, env=env_id, **options)
+    click.echo(leaderboard_text(leaderboard))
+    if out is not None:
+        write_atomically(out, json_text(leaderboard, indent=1))
