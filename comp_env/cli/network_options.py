@@ -1,15 +1,152 @@
-"""The options that name a user's own network."""
+"""The options that name a user's own network. Each is a keyword of its reader."""
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
+
+import click
+
+from comp_env.networks.base import Network
+from comp_env.networks.channels.network import FADINGS
+from comp_env.networks.gains.quantities import QUANTITIES
+from comp_env.networks.spec import as_network
+
+Command: TypeAlias = Callable[..., Any]
+
+_PREFIX = "network_"  # keeps these apart from a command's own parameters
 
 
-def network_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the keyword `network`: a `Network`, or None for the hexagonal grid."""
+def _pairs(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (name and equals):
+            raise click.BadParameter(f"write {pair!r} as NAME=VALUE.")
+        found.setdefault(name, []).append(value)
+    return found
+
+
+def _roles(context: click.Context, own: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    found = _pairs(context, own, pairs)
+    for role in (role for role, names in found.items() if len(names) > 1):
+        raise click.BadParameter(f"{role} is given twice. Keep one.")
+    return {role: names[0] for role, names in found.items()}
+
+
+def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("write numbers with commas between, like 51.11,-0.18.") from None
+
+
+def _names(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[str]:
+    return [name.strip() for text in texts for name in text.split(",")]
+
+
+def _files(_: click.Context, __: click.Parameter, paths: tuple[str, ...]) -> str | list[str]:
+    return paths[0] if len(paths) == 1 else list(paths)
+
+
+# (flag, metavar, help, click's other settings). A flag's keyword is its name, unless given.
+_Row: TypeAlias = tuple[str, str | None, str, dict[str, Any]]
+_FLOAT, _INT, _FLAG = {"type": float}, {"type": int}, {"is_flag": True}
+_KEYWORDS = {"--network": "factory", "--column": "columns"}
+
+_MAIN: list[_Row] = [
+    ("--sites", "FILE", "Run on a site list. `comp-env inspect -h` has all its options.", {}),
+    ("--gains", "FILE", "Run on a table of path loss, RSRP or SNR.", {}),
+    (
+        "--channels",
+        "FILE",
+        "Run on recorded channels: .npy, .npz or .mat. Repeat it for a file per BS.",
+        {"multiple": True, "callback": _files},
+    ),
+    ("--network", "MODULE:NAME", "Run on a Network of your own.", {}),
+    (
+        "--where",
+        "COLUMN=VALUE",
+        "Keep a table's rows with this value. Repeatable.",
+        {"multiple": True, "callback": _pairs},
+    ),
+    ("--quantity", "NAME", f"Gains: one of {', '.join(QUANTITIES)}.", {}),
+    ("--axes", "NAMES", "Channels: sionna, deepmimo, quadriga, or the axes, like ue,bs,...", {}),
+    ("--fading", "|".join(FADINGS), "Channels: play once (default), again, or draw anew.", {}),
+]
+_FURTHER: list[_Row] = [
+    ("--area", "LAT,LON,LAT,LON", "Sites: keep those between two corners.", {"callback": _numbers}),
+    ("--near", "LAT,LON", "Sites: the centre for the next two.", {"callback": _numbers}),
+    ("--nearest", "N", "Sites: keep the N nearest cells.", _INT),
+    ("--radius-m", "M", "Sites: keep the cells within this distance.", _FLOAT),
+    ("--sectors", "N", "Sites: give each site without azimuths N sectors.", _INT),
+    ("--path-loss-at-1km-db", "DB", "Sites: the loss on boresight. [default: 155.9]", _FLOAT),
+    ("--min-snr-db", "DB", "Sites: drop UEs where their cell has this SNR. [default: -5]", _FLOAT),
+    ("--max-distance-m", "M", "Sites: drop UEs no further from their cell.", _FLOAT),
+    ("--coordinates", "degrees|metres|km", "Sites: the unit of columns named X and Y.", {}),
+    (
+        "--bs-columns",
+        "NAMES",
+        'Gains: a wide table\'s BS columns, like A,B,C or "rsrp_*".',
+        {"multiple": True, "callback": _names},
+    ),
+    ("--average-duplicates", None, "Gains: average a link that is given several times.", _FLAG),
+    ("--blocks-from", "snapshots|subcarriers|both", "Channels: what serves as blocks.", {}),
+    ("--variable", "NAME", "Which array of a .npz or .mat file to read.", {}),
+    ("--ues-per-drop", "N", "Gains and channels: draw N of the UEs for each drop.", _INT),
+    ("--total-subcarriers", "N", "In the band, for RSRP (600) or DeepMIMO (512).", _INT),
+    ("--bs-power-dbm", "DBM", "Each BS's power. [default: 46]", _FLOAT),
+    ("--noise-dbm", "DBM", "The noise power in the band. [default: -101]", _FLOAT),
+    (
+        "--column",
+        "ROLE=NAME",
+        "Name the column of lat, lon, x, y, azimuth, id, ue, bs or value. Repeatable.",
+        {"multiple": True, "callback": _roles},
+    ),
+    ("--skip-invalid", None, "Tables: leave out impossible values, and report them.", _FLAG),
+    ("--encoding", "NAME", "Tables: the encoding, like cp1252. [default: detected]", {}),
+    ("--decimal", ".|,", "Tables: the decimal mark. [default: detected]", {}),
+    ("--header-row", "N", "Tables: the row of column names; 0 for none. [default: detected]", _INT),
+]
+
+
+def network_options(command: Command, *, show_all: bool = False) -> Command:
+    """Give a command the keyword `network`: a `Network`, or None for the hexagonal grid.
+
+    Every option is accepted, but the rarer ones are in the help only with `show_all`.
+    """
+    flags = {_keyword(row[0]): row[0] for row in _MAIN + _FURTHER}
 
     @functools.wraps(command)
     def with_network(**options: Any) -> Any:
-        return command(network=None, **options)
+        values = {keyword: options.pop(_PREFIX + keyword) for keyword in flags}
+        given = {name: value for name, value in values.items() if _is_given(value)}
+        return command(network=_network(given, flags), **options)
 
+    for row in reversed(_MAIN + _FURTHER):
+        flag, metavar, text, settings = row
+        hidden = not show_all and row in _FURTHER
+        name = _PREFIX + _keyword(flag)
+        click.option(flag, name, metavar=metavar, help=text, hidden=hidden, **settings)(
+            with_network
+        )
     return with_network
+
+
+def _keyword(flag: str) -> str:
+    return _KEYWORDS.get(flag, flag[2:].replace("-", "_"))
+
+
+def _is_given(value: object) -> bool:
+    return value is not None and value is not False and value not in ([], {})
+
+
+def _network(given: dict[str, Any], flags: dict[str, str]) -> Network | None:
+    if not given:
+        return None
+    sources = [flags[name] for name in ("sites", "gains", "channels", "factory") if name in given]
+    if len(sources) > 1:
+        raise click.UsageError(f"Give one network, not {' and '.join(sources)}.")
+    others = [flags[name] for name in given if flags[name] not in sources]
+    if others and sources in ([], ["--network"]):
+        raise click.UsageError(f"{others[0]} needs --sites, --gains or --channels.")
+    return as_network(given)

@@ -1,18 +1,101 @@
 """The forms that a `network=` argument takes."""
 
-from collections.abc import Mapping
+import inspect
+import os
+import pkgutil
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
+from comp_env._checks import suggestion
 from comp_env.networks.base import Network
+from comp_env.networks.channels.reading import from_channels
+from comp_env.networks.gains.reading import from_gains
 from comp_env.networks.hexagonal import HexagonalGrid
+from comp_env.networks.report import option
+from comp_env.networks.sites.reading import from_sites
 
 NetworkLike: TypeAlias = Network | Mapping[str, Any] | None
 
+READERS: dict[str, Callable[..., Network]] = {
+    "sites": from_sites,
+    "gains": from_gains,
+    "channels": from_channels,
+}
+_KINDS = (*READERS, "factory")
 
-def as_network(network: NetworkLike) -> Network:
-    """The network itself, or the hexagonal grid for None."""
+
+def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = None) -> Network:
+    """The network itself, the hexagonal grid for None, or the one that a mapping describes.
+
+    The mapping has a source under "sites", "gains" or "channels", beside that reader's keywords,
+    like {"sites": "cells.csv", "where": {"EARFCN": 1392}}. Relative paths start at `folder`. Or it
+    has "factory": "module:name", a `Network` or what makes one from the remaining keywords.
+    """
     if network is None:
         return HexagonalGrid()
     if isinstance(network, Network):
         return network
-    raise ValueError(f"network must be a comp_env.networks.Network, not {network!r}.")
+    if not isinstance(network, Mapping):
+        raise ValueError(
+            "network must be a comp_env.networks.Network, or a mapping like "
+            f"{{'sites': 'cells.csv'}}, not {network!r}."
+        )
+    kind = _kind(network)
+    options = {name: value for name, value in network.items() if name != kind}
+    if kind == "factory":
+        return _made_by(network[kind], options)
+    for name in options.keys() - keywords(kind):
+        if owners := [other for other in READERS if name in keywords(other)]:
+            raise ValueError(f"{option(name)} applies to {' and '.join(owners)}, not to {kind}.")
+        raise ValueError(f"A network has no option {name!r}. {suggestion(name, keywords(kind))}")
+    return READERS[kind](_within(folder, network[kind]), **options)
+
+
+def keywords(kind: str) -> list[str]:
+    """The options of one reader."""
+    return list(inspect.signature(READERS[kind]).parameters)[1:]
+
+
+def _kind(network: Mapping[str, Any]) -> str:
+    kinds = [kind for kind in _KINDS if kind in network]
+    if "factory" in kinds or len(kinds) == 1:  # a factory's own keywords may be called anything
+        return kinds[-1]
+    if kinds:
+        raise ValueError(f"A network has one source, not {' and '.join(kinds)}. Keep one.")
+    known = {name for kind in READERS for name in keywords(kind)}
+    for name in (name for name in network if name not in known):
+        raise ValueError(f"A network has no source {name!r}. {suggestion(name, _KINDS)}")
+    raise ValueError(f"A network needs a source under one of: {', '.join(_KINDS)}.")
+
+
+def _within(folder: str | os.PathLike[str] | None, source: Any) -> Any:
+    if isinstance(source, str | os.PathLike):
+        return Path(folder or "", Path(source).expanduser())
+    if isinstance(source, list) and source and isinstance(source[0], str | os.PathLike):
+        return [_within(folder, path) for path in source]
+    return source
+
+
+def _made_by(name: object, options: dict[str, Any]) -> Network:
+    try:
+        made = pkgutil.resolve_name(str(name))
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ValueError(f"Cannot find the network {name!r}, as module:name ({error}).") from None
+    if callable(made):
+        if inspect.isabstract(made):
+            raise ValueError(
+                f"{name} must define {' and '.join(sorted(made.__abstractmethods__))}."
+            )
+        try:
+            inspect.signature(made).bind(**options)
+        except TypeError as error:
+            raise ValueError(f"{name} does not take these options: {error}.") from None
+        made = made(**options)
+    elif options:
+        raise ValueError(f"{name} is not a class or a function, so it takes no options.")
+    if not isinstance(made, Network):
+        raise ValueError(
+            f"{name} must give a comp_env.networks.Network, not {type(made).__name__}."
+        )
+    return made

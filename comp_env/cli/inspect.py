@@ -1,0 +1,50 @@
+"""`comp-env inspect`."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import click
+
+from comp_env.cli.network_options import network_options
+from comp_env.cli.options import env_option, settings_option
+from comp_env.episodes import MAX_SEED, drop_seed
+from comp_env.networks.base import Network
+from comp_env.networks.inspection.picture import save_map
+from comp_env.networks.inspection.summary import drop_of_seed, drop_summary, reading_summary
+from comp_env.networks.inspection.text_map import text_map
+from comp_env.registration import ID_SETTINGS
+from comp_env.scenario import build_scenario
+
+
+@click.command("inspect")
+@click.option(
+    "--map",
+    "map_path",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Also draw the map and the SNRs into this .png, .pdf or .svg file.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0, MAX_SEED),
+    default=0,
+    show_default=True,
+    help="Show the first drop that evaluate plays with this seed.",
+)
+@env_option
+@settings_option
+@functools.partial(network_options, show_all=True)
+def command(
+    network: Network | None, map_path: Path | None, seed: int, env_id: str, settings: dict[str, Any]
+) -> None:
+    """Show how a network was read, and one drop of it, before a long run."""
+    click.echo(reading_summary(network))
+    scenario = build_scenario(ID_SETTINGS[env_id] | settings, network)
+    drop = drop_of_seed(scenario.network, scenario.config, drop_seed(seed, 0))
+    candidates = scenario.candidates(drop.gain)
+    click.echo(drop_summary(scenario.network, scenario.config, drop, candidates, scenario.slots))
+    if drop.layout is not None:
+        click.echo(f"\n{text_map(drop.layout)}")
+    if map_path is not None:
+        save_map(drop, map_path, str(network or "hexagonal grid"))
+        click.echo(f"\nWrote {map_path}")

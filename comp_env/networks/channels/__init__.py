@@ -1,0 +1,1 @@
+"""Recorded channels, from a channel simulator, a ray tracer or a measurement."""

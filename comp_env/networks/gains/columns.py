@@ -1,0 +1,150 @@
+"""Which columns of a gain table hold the gains: one if it is long, one for each BS if wide."""
+
+import fnmatch
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from comp_env.networks.gains.quantities import QUANTITIES, Scale
+from comp_env.networks.report import listed, option, quoted
+from comp_env.networks.tables.names import GAIN_ROLES, NOT_A_LINK, Roles, column_key, family
+from comp_env.networks.tables.numbers import is_missing, readings
+from comp_env.networks.tables.table import Table
+
+_SAMPLE_ROWS = 200
+
+
+def gain_roles(scale: Scale) -> Roles:
+    value = f"(?:avg|average|mean|median|ss|lte|nr|dl|measured)*(?:{scale.quantity.names})"
+    return {**GAIN_ROLES, "value": (f"{value}(?:avg|mean|median|dbm?|lin|linear)*", "value|val")}
+
+
+def long_value_column(table: Table) -> int | None:
+    """The column of values if the table has a row for each link, and None if it is wide."""
+    if table.chosen.get("value") is not None:
+        return table.chosen["value"]
+    if table.find("bs") is None:
+        return None
+    families = _families(table, _candidates(table))
+    # A wide table may also say which BS serves, and how well.
+    if "bs" not in table.chosen and any(len(members) > 1 for members in families):
+        return None
+    if (value := table.find("value")) is not None:
+        return value
+    if [len(members) for members in families] == [1]:
+        return families[0][0]
+    raise table.report.error(
+        f"which of the columns {listed(table.names, 20)} holds the values? Name it, as in "
+        f"{option('columns', {'value': 'NAME'})}, or if each BS has a column, name those with "
+        f"{option('bs_columns')}."
+    )
+
+
+def wide_columns(table: Table, scale: Scale, bs_columns: str | Sequence[str] | None) -> list[int]:
+    """The BSs' columns, ordered by name so that the file's order of columns does not matter."""
+    columns = _detected(table, scale) if bs_columns is None else _named(table, bs_columns)
+    for name in {column_key(table.names[i]) for i in columns}:
+        if len(same := [i for i in columns if column_key(table.names[i]) == name]) > 1:
+            names = [table.names[i].casefold() for i in same]
+            if len(set(names)) < len(names):
+                raise table.report.error(f"two columns are called {quoted(names[0])}. Rename one.")
+    return sorted(columns, key=lambda i: natural_order(table.names[i]))
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts BS2 before BS10."""
+    parts = re.findall(r"[0-9]{1,99}|[^\W\d_]+", name.casefold())
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in parts]
+
+
+def check_named_quantity(table: Table, column: int, scale: Scale) -> None:
+    """Refuse a column whose name or unit contradicts what the user says it is."""
+    key, unit = column_key(table.names[column]), table.units[column]
+    own = re.search(scale.quantity.names, key)
+    other = any(re.search(words, key) for words in ("rsrp|rsrq|sinr", "pathloss", "snr"))
+    units = {quantity.unit for quantity in QUANTITIES.values()} | {"w", "mw", "dbw"}
+    if (other and not own) or unit in units - {scale.quantity.unit}:
+        table.report.warn(
+            f"column {quoted(table.names[column])} does not sound like "
+            f"{option('quantity', scale.name)}, as which it is read."
+        )
+
+
+def _named(table: Table, bs_columns: str | Sequence[str]) -> list[int]:
+    patterns = [bs_columns] if isinstance(bs_columns, str) else bs_columns
+    if not isinstance(patterns, list | tuple) or not patterns:
+        raise ValueError(f"bs_columns must be names or a pattern like 'BS*', not {bs_columns!r}.")
+    columns: list[int] = []
+    unrelated = _unrelated(table)
+    for pattern in map(str, patterns):
+        wild = "*" in pattern or "?" in pattern
+        found = [
+            i
+            for i, name in enumerate(table.names)
+            if wild and fnmatch.fnmatchcase(name.casefold(), pattern.casefold())
+            if i not in unrelated or pattern != "*"
+        ]
+        columns += found or [table.named(pattern, "bs_columns")]
+    return list(dict.fromkeys(columns))
+
+
+def _detected(table: Table, scale: Scale) -> list[int]:
+    candidates = _candidates(table)
+    if not candidates:
+        raise table.report.error(
+            f"none of the columns {listed(table.names, 20)} seems to hold a BS's values. Name "
+            f"them with {option('bs_columns')}, or for a table with a row for each link, "
+            f"{option('columns', {'bs': 'NAME', 'value': 'NAME'})}."
+        )
+    numbered = [members for members in _families(table, candidates) if len(members) > 1]
+    telling = [m for m in numbered if re.search(scale.quantity.names, family(table.names[m[0]]))]
+    numbered = telling or numbered
+    names = listed(table.names[i] for i in candidates)
+    remedy = f"Name the BSs' columns with {option('bs_columns')}; '*' takes them all."
+    if len(numbered) > 1:
+        raise table.report.error(f"the columns {names} are of several kinds. {remedy}")
+    columns = numbered[0] if numbered else candidates
+    if any("neighbo" in table.names[i].casefold() for i in columns):
+        raise table.report.error(
+            f"the columns {names} seem to rank each row's neighbours, where one column must stay "
+            f"with one BS. Give each link a row, with the BS's id. Otherwise: {remedy}"
+        )
+    if others := [table.names[i] for i in candidates if i not in columns]:
+        table.report.warn(f"the numbers under {listed(others)} were not taken for a BS's. {remedy}")
+    elif not numbered and len(columns) > 1:
+        table.report.warn(f"each of the columns {names} was taken for a BS. {remedy}")
+    return columns
+
+
+def _unrelated(table: Table) -> set[int]:
+    patterns = [NOT_A_LINK, *(pattern for tiers in GAIN_ROLES.values() for pattern in tiers)]
+    chosen = {column for column in table.chosen.values() if column is not None}
+    return {*table.matching("|".join(patterns)), *chosen, *table.filtered}
+
+
+def _candidates(table: Table) -> list[int]:
+    """The columns of numbers, with the empty ones that are named like them."""
+    unrelated = _unrelated(table)
+    columns = [i for i in range(len(table.names)) if i not in unrelated]
+    numeric = {i for i in columns if _holds_numbers(table, i)}
+    kinds = {family(table.names[i]) for i in numeric}
+    return [i for i in columns if i in numeric or family(table.names[i]) in kinds]
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    present = (text for text in table.fields[:, column] if text and not is_missing(text))
+    sample = [readings(text) for text, _ in zip(present, range(_SAMPLE_ROWS), strict=False)]
+    if column == 0 and len(sample) > 2:  # a first column that counts the rows is their index
+        counts = np.array([min(values, default=np.nan) for values in sample])
+        if counts[0] in (0, 1) and (np.diff(counts) == 1).all():
+            return False
+    return 2 * sum(map(bool, sample)) >= max(len(sample), 1)
+
+
+def _families(table: Table, columns: list[int]) -> list[list[int]]:
+    families = defaultdict(list)
+    for column in columns:
+        families[family(table.names[column])].append(column)
+    return list(families.values())

@@ -1,0 +1,1 @@
+"""Showing a network before a long run: a summary and a map."""

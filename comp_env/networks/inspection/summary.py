@@ -1,0 +1,89 @@
+"""A network and one of its drops, in a few lines."""
+
+import dataclasses
+
+import numpy as np
+
+from comp_env._checks import checked_gain
+from comp_env._types import FloatArray, Gains, Membership
+from comp_env.config import Config
+from comp_env.networks.base import Drop, Network
+from comp_env.networks.link_budget import decibels
+from comp_env.networks.loaded import LoadedNetwork
+from comp_env.networks.report import aligned, counted
+
+_PERCENTILES = (0, 5, 50, 95, 100)
+
+
+def drop_of_seed(network: Network, config: Config, seed: int) -> Drop:
+    """The drop that `reset(seed=seed)` starts, without simulating a block."""
+    drop = network.drop(config, np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0]))
+    return dataclasses.replace(drop, gain=checked_gain(drop.gain))
+
+
+def reading_summary(network: Network | None) -> str:
+    """How the network was read. Warnings are left out, since they were given as they arose."""
+    if not isinstance(network, LoadedNetwork):
+        return aligned([("Source", network.describe()["kind"] if network else "hexagonal grid")])
+    facts = [fact for fact in network.report.facts if fact[0] != "Warning"]
+    return aligned([("Source", network.report.source), *facts])
+
+
+def drop_summary(
+    network: Network, config: Config, drop: Drop, candidates: Membership, slots: int
+) -> str:
+    ues, bss = drop.gain.shape
+    hears = drop.gain.any(axis=1)
+    load = np.bincount(drop.gain[hears].argmax(axis=1), minlength=bss)
+    sizes = np.bincount(candidates.sum(axis=1))
+    by_size = ", ".join(f"{count:,} of size {size}" for size, count in enumerate(sizes) if count)
+    facts = [
+        (
+            "Size",
+            f"{counted(bss, 'BS')} with {counted(config.bs_antennas, 'antenna')}, "
+            f"{counted(ues, 'UE')} with {config.ue_antennas}",
+        ),
+        ("Drops", _drops(network)),
+        ("Links", f"{np.count_nonzero(drop.gain):,} of {drop.gain.size:,} are heard"),
+        ("Load", f"{load.min()} to {load.max()} UEs a BS; {counted((load == 0).sum(), 'BS')} idle"),
+        ("Candidates", f"{len(candidates):,} in {slots:,} slots: {by_size}"),
+        ("Schemes", _schemes(network, config)),
+    ]
+    if not hears.any():
+        return aligned(facts)
+    snr_db, sinr_db = anchor_snrs_db(drop.gain)
+    rows = {"": ("min", "5%", "median", "95%", "max")} | {
+        label: tuple(f"{value:.1f}" for value in np.percentile(values, _PERCENTILES))
+        for label, values in (("SNR, dB", snr_db), ("SINR, dB", sinr_db))
+    }
+    spread = [(label, "".join(f"{cell:>8}" for cell in row)) for label, row in rows.items()]
+    note = "Each UE's strongest link; for SINR, with every other BS at full power."
+    return f"{aligned(facts)}\n\n{aligned(spread)}\n{note}"
+
+
+def anchor_snrs_db(gain: Gains) -> tuple[FloatArray, FloatArray]:
+    """The SNR and SINR of the strongest link of each UE that has a link."""
+    ordered = np.sort(gain[gain.any(axis=1)], axis=1)
+    best, others = ordered[:, -1], ordered[:, :-1].sum(axis=1)
+    return decibels(best), decibels(best / (1 + others))
+
+
+def _drops(network: Network) -> str:
+    if network.single_drop:
+        return "a single one, so results get no interval"
+    if (count := getattr(network, "distinct_drops", None)) is not None:
+        return f"{count:,}, played in turn; one is shown"
+    return "a new one for every seed; one is shown"
+
+
+def _schemes(network: Network, config: Config) -> str:
+    usable, meaningless = ["dc", "scp"], []
+    for scheme in ("isc", "sc"):
+        try:
+            network.static_clusters(config.replace(scheme=scheme))
+        except ValueError:
+            meaningless.append(scheme)
+        else:
+            usable.append(scheme)
+    lacking = f" (no meaning here: {', '.join(meaningless)})" if meaningless else ""
+    return ", ".join(usable) + lacking

@@ -1,0 +1,1 @@
+"""Site lists: real positions and azimuths, under the paper's propagation model."""

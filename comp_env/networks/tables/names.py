@@ -1,0 +1,105 @@
+"""What columns are usually called.
+
+A role, such as the latitude, has patterns in order of preference. They match a column's key: its
+name in lower case, without accents, punctuation or a bracketed unit.
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import TypeAlias
+
+Roles: TypeAlias = Mapping[str, tuple[str, ...]]
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+UNITS = frozenset(
+    {"m", "km", "ft", "feet", "mi", "deg", "°", "rad", "db", "dbm", "dbw", "w", "mw", "linear"}
+    | {"hz", "khz", "mhz", "ghz", "s", "ms", "%", "dbi"}
+)
+_SPELLED_OUT = {
+    **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
+    **dict.fromkeys(("degree", "degrees", "°"), "deg"),
+    **dict.fromkeys(("radian", "radians"), "rad"),
+    "lin": "linear",
+}
+
+_BS = "cell|site|bs|tx|ant|antenna|sector|tower|station|enb|enodeb|gnb|ap"
+_UE = "ue|user|rx|mobile|point"
+_PLACE = "gps|geo|coord|coordinate|pos|position|loc|location|utm|wgs84|decimal"
+_AFTER = f"(?:{_PLACE}|deg|degrees?|dd|dec|m|km|ft|metres|meters)*"
+_ID = "(?:id|idx|index|no|nr|number|name)?"
+
+
+def _position(owner: str) -> Roles:
+    stems = {
+        "lat": "lat|latitude?|latitudine|breite|breitengrad|широта|纬度|緯度",
+        "lon": "lon|lng|long|longitude?|longitudine|lange|laenge|langengrad|долгота|经度|経度",
+        "x": "x|eastings?",
+        "y": "y|northings?",
+    }
+    return {
+        role: (f"(?:{owner}|{_PLACE})*(?:{stem})(?:{owner})?{_AFTER}",)
+        for role, stem in stems.items()
+    }
+
+
+CELL_IDS = ("cellid|cellidentity", "ecellid|eci|nci", "cid|ci|cell")
+"""Names that stand for one cell, where "id" or "name" may stand for a whole site."""
+
+SITE_ROLES: Roles = {
+    **_position(_BS),
+    "azimuth": (
+        r"(?!.*(?:width|bw|spread)).*(?:azimut|acimut|азимут|方位角).*",
+        f"(?:{_BS})*(?:az|azi|azim|bearing|boresight){_AFTER}",
+        f"(?:{_BS})*(?:dir|direction|orientation|heading){_AFTER}",
+    ),
+    "id": (*CELL_IDS, "bsid|bs", "id"),
+}
+
+GAIN_ROLES: Roles = {
+    "ue": (f"(?:ue|user){_ID}", f"(?:rx|receiver|mobile|terminal|device|point|sample){_ID}|imsi"),
+    "bs": (
+        f"(?:bs|basestation){_ID}",
+        *CELL_IDS,
+        f"(?:cell|tx|transmitter|enb|gnb|ap){_ID}|e?cgi",
+        "pci|physcellid|physicalcellid",
+        f"(?:sector|site){_ID}",
+    ),
+    **_position(_UE),
+}
+
+CARRIER = r".*arfcn.*|.*freq.*|.*carrier.*|band|radio|rat|tech|technology|operator|mnc|mcc|net|plmn"
+"""Cells that differ in such a column do not share a band or an owner."""
+
+ID_SCOPE = f"{CARRIER}|area|lac|tac|(?:site|enb|enodeb|gnb|gnodeb){_ID}"
+"""A cell id need only be unique among rows that agree in such columns."""
+
+NOT_A_LINK = (
+    "|id|idx|index|n|no|nr|row|name|label|unnamed\\d+|(?:ue|user|rx|pos)?(?:z|height|alt|altitude)m?"
+    "|elevation|floor|indoor|los|speed.*|velocity.*|heading|time.*|t|date.*|dist.*|notes?"
+    f"|comments?|remarks?|.*tilt.*|(?:serving|best).*|{CARRIER}"
+)
+"""Columns that stand beside the BSs' in a wide gain table."""
+
+
+def column_key(name: str) -> str:
+    """Of "Cell Látitude (°)", "celllatitude". A bracket with a digit is part of the name."""
+    name = _BRACKETS.sub(lambda match: match[0] if re.search(r"\d", match[0]) else "", name)
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def unit_in(text: str) -> str:
+    """The unit that ends a name like "x_km" or "X (km)", or that is the whole text; else ""."""
+    words = re.findall(r"[^\W_]+|[°%]", text.casefold())
+    last = _SPELLED_OUT.get(words[-1], words[-1]) if words else ""
+    return last if last in UNITS else ""
+
+
+def has_role(name: str, roles: Roles) -> bool:
+    key = column_key(name)
+    return any(re.fullmatch(pattern, key) for tiers in roles.values() for pattern in tiers)
+
+
+def family(name: str) -> str:
+    """A name without its numbers, which "BS 1" shares with "bs_12"."""
+    return re.sub(r"\d+", "#", column_key(name))
