@@ -40,6 +40,11 @@ def step(function: _Function) -> _Function:
     return cast(_Function, compiler(function))
 
 
+def allocator(function: _Function) -> _Function:
+    """Compile a function that sets up a kernel's working space."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 @functools.cache
 def _cache_folder(package: Path) -> Path | None:
     """A writable folder named after the package's source, or None.

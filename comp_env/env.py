@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -49,7 +49,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         self._threads = whole_number("threads", threads, 1, 256)
         self._scenario = build_scenario(config, network, **settings)
         self._simulator: Simulator | None = None
-        self.observation_space = observation_space(self._scenario)
+        self.observation_space = cast(gym.Space[Observation], observation_space(self._scenario))
         self.action_space = gym.spaces.MultiBinary(self._scenario.slots)
 
     @property

@@ -76,9 +76,14 @@ class Network(ABC):
         return GRID_SETTINGS
 
     @property
+    def distinct_drops(self) -> int | None:
+        """How many different drops there are, or None for no limit. Repeats get no interval."""
+        return None
+
+    @property
     def single_drop(self) -> bool:
-        """True if every drop has the same gains, so that results get no interval over drops."""
-        return False
+        """True if every drop has the same gains."""
+        return self.distinct_drops == 1
 
     def describe(self) -> dict[str, Any]:
         """JSON that tells this network from any other, stored with results."""

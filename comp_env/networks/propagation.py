@@ -9,7 +9,7 @@ from comp_env.config import Config
 def sector_pattern_db(off_boresight_deg: FloatArray, config: Config) -> FloatArray:
     """A(θ) = −min{12 (θ/θ_3dB)², A_s}."""
     attenuation = 12.0 * (off_boresight_deg / config.beamwidth_deg) ** 2
-    return -np.minimum(attenuation, config.max_attenuation_db)
+    return -attenuation.clip(max=config.max_attenuation_db)
 
 
 def mean_gain_db(

@@ -16,7 +16,7 @@ class Clusters(NamedTuple):
     bss: IntArray  # (cluster, member), J_c in ascending order, padded with −1
     first_group: IntArray  # (cluster + 1,), cluster c has groups first_group[c : c + 2]
     ues: IntArray  # (group, WIDTH), padded with −1
-    whitening: FloatArray  # (group, WIDTH), 1/√(σ_n² + ξ_k^(c))
+    whitening: FloatArray  # (group, 1, WIDTH), 1/√(σ_n² + ξ_k^(c)), padded with 0
 
 
 def describe_clusters(gain: Gains, membership: Membership) -> Clusters:
@@ -31,7 +31,8 @@ def describe_clusters(gain: Gains, membership: Membership) -> Clusters:
     ues = np.full((first_group[-1], WIDTH), -1)
     floor = np.ones(ues.shape)
     _list_ues(gain, anchor, membership, first_group * WIDTH, ues.ravel(), floor.ravel())
-    return Clusters(sizes, bss, first_group, ues, (floor**-0.5).astype(np.float32))
+    whitening = ((ues >= 0) / np.sqrt(floor)).astype(np.float32)
+    return Clusters(sizes, bss, first_group, ues, whitening.reshape(-1, 1, WIDTH))
 
 
 @kernel

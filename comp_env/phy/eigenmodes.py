@@ -4,6 +4,8 @@ Channels are first divided by √(σ_n² + ξ), which makes the noise 1. Droppin
 antennas, which changes no rate. So from here on a UE's eigenmodes *are* its channel.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from comp_env._jit import kernel, step
@@ -15,16 +17,15 @@ from comp_env.phy.lanes import (
     Table,
     abs2,
     any_lane,
-    as_complex_table,
+    as_table,
+    complex_table,
     conj,
-    inner_product,
-    poke,
     real_table,
     spread,
     sqrt,
-    squared_norm,
     where,
 )
+from comp_env.phy.links import load_links
 
 _MAX_SWEEPS = 30  # four or five are usual
 _SETTLED = 1e-7  # convergence is quadratic: a sweep that meets no larger cos² leaves rounding only
@@ -32,71 +33,103 @@ _ROUNDING = 1e-12  # a row with this share of the channel's power is no more tha
 _TINY = 1e-30
 
 
+class _Jacobi(NamedTuple):
+    """The matrices of a batch of clusters. Each group of UEs has N rows."""
+
+    ue_antennas: int
+    rows: Table  # (group·N + n, cluster antenna)
+    power: Table  # (group·N + n,), each row's squared norm
+    negligible: Table  # (group,), the power below which a row need not settle
+    cos: Table  # (group,), of the next rotation
+    sin: Table  # (group,), complex
+
+
 @kernel
-def find_eigenmodes(estimate: Channel, clusters: Clusters, start: int, stop: int) -> FloatArray:
-    """The eigenmodes of clusters start … stop − 1, strongest first.
+def find_eigenmodes(
+    estimate: Channel, clusters: Clusters, first: int, stop: int, max_rank: int
+) -> FloatArray:
+    """The eigenmodes of clusters first … stop − 1. Each UE's `max_rank` strongest come first.
 
     Returns the floats of a complex table (group·N + mode, cluster antenna), with UEs in lanes.
     """
     _, _, ue_antennas, bs_antennas = estimate.shape
-    offset = clusters.first_group[start]
-    rows = (clusters.first_group[stop] - offset) * ue_antennas
-    floats = np.empty((rows, clusters.bss.shape[1] * bs_antennas, 2, WIDTH), np.float32)
-    modes, power = as_complex_table(floats), real_table(ue_antennas)
-    for cluster in range(start, stop):
+    skipped = clusters.first_group[first]
+    count, columns = clusters.first_group[stop] - skipped, clusters.bss.shape[1] * bs_antennas
+    floats = np.zeros((count * ue_antennas, columns, 2, WIDTH), np.float32)
+    jacobi = _Jacobi(
+        ue_antennas,
+        as_table(floats),
+        real_table(count, ue_antennas),
+        real_table(count, 1),
+        real_table(count, 1),
+        complex_table(count, 1),
+    )
+    whitening, starts = as_table(clusters.whitening), np.zeros(WIDTH, np.int64)
+
+    for cluster in range(first, stop):
         antennas = clusters.sizes[cluster] * bs_antennas
-        for group in range(clusters.first_group[cluster], clusters.first_group[cluster + 1]):
-            first = (group - offset) * ue_antennas
-            rows_of_group = modes[first : first + ue_antennas]
-            _load(rows_of_group, estimate, clusters, cluster, group)
-            _orthogonalise(rows_of_group, antennas, power)
-            _sort(rows_of_group, antennas, power)
+        begin = clusters.first_group[cluster] - skipped
+        end = clusters.first_group[cluster + 1] - skipped
+        for group in range(begin, end):
+            ues, bss = clusters.ues[skipped + group], clusters.bss[cluster]
+            load_links(jacobi.rows, group * ue_antennas, estimate, ues, bss, starts)
+            _whiten(jacobi, group, antennas, whitening[skipped + group])
+        _orthogonalise(jacobi, begin, end, antennas)
+        for group in range(begin, end if max_rank < ue_antennas else begin):
+            _put_strongest_first(jacobi, group, antennas, max_rank)
     return floats
 
 
 @step
-def _load(rows: Table, estimate: Channel, clusters: Clusters, cluster: int, group: int) -> None:
-    """Ĥ_k^(c) / √(σ_n² + ξ) for the group's UEs, and zeros in lanes without one."""
-    _, _, ue_antennas, bs_antennas = estimate.shape
-    for lane in range(WIDTH):
-        ue = clusters.ues[group, lane]
-        scale = clusters.whitening[group, lane] * np.float32(ue >= 0)
-        for member in range(clusters.sizes[cluster]):
-            link = estimate[ue, clusters.bss[cluster, member]]
-            for n in range(ue_antennas):
-                for m in range(bs_antennas):
-                    entry = complex(link[n, m].real * scale, link[n, m].imag * scale)
-                    poke(rows, (n, member * bs_antennas + m), lane, entry)
+def _whiten(jacobi: _Jacobi, group: int, antennas: int, scale: Lanes) -> None:
+    total = spread(0.0)
+    for row in range(group * jacobi.ue_antennas, (group + 1) * jacobi.ue_antennas):
+        power = spread(0.0)
+        for d in range(antennas):
+            jacobi.rows[row, d] *= scale
+            power += abs2(jacobi.rows[row, d])
+        jacobi.power[row] = power
+        total += power
+    jacobi.negligible[group] = _ROUNDING * total
 
 
 @step
-def _orthogonalise(rows: Table, antennas: int, power: Table) -> None:
-    """One-sided Jacobi: rotate pairs of rows until all are orthogonal. `power` ends as σ²."""
-    total = spread(0.0)
-    for p in range(len(rows)):
-        power[p] = squared_norm(rows, p, 0, antennas)
-        total += power[p]
-    negligible = _ROUNDING * total
+def _orthogonalise(jacobi: _Jacobi, begin: int, end: int, antennas: int) -> None:
+    """One-sided Jacobi on these groups: rotate pairs of rows until all are orthogonal."""
+    size = jacobi.ue_antennas
     for _ in range(_MAX_SWEEPS):
         settled = True
-        for p in range(len(rows) - 1):
-            for q in range(p + 1, len(rows)):
-                overlap = inner_product(rows, p, rows, q, antennas)
-                limit = _SETTLED * (power[p] + negligible) * (power[q] + negligible)
-                settled &= not any_lane(abs2(overlap) > limit + _TINY)
-                _rotate(rows, p, q, antennas, overlap, power)
+        for p in range(size - 1):
+            for q in range(p + 1, size):
+                # Two loops, so that one group's square roots overlap with the next group's sums.
+                for g in range(begin, end):
+                    settled &= _find_rotation(jacobi, g, g * size + p, g * size + q, antennas)
+                for g in range(begin, end):
+                    _rotate(jacobi, g, g * size + p, g * size + q, antennas)
         if settled:
             break
 
 
 @step
-def _rotate(rows: Table, p: int, q: int, antennas: int, overlap: Lanes, power: Table) -> None:
-    """The smaller of the two rotations that make rows p and q orthogonal."""
-    gap = 0.5 * (power[p] - power[q])
+def _find_rotation(jacobi: _Jacobi, group: int, p: int, q: int, antennas: int) -> bool:
+    """The smaller rotation that makes rows p and q orthogonal. True if they nearly are already."""
+    overlap = spread(0j)
+    for d in range(antennas):
+        overlap += jacobi.rows[p, d] * conj(jacobi.rows[q, d])
+    gap = 0.5 * (jacobi.power[p] - jacobi.power[q])
     radius = sqrt(gap * gap + abs2(overlap) + _TINY)
-    tan = overlap * (1.0 / where(gap < 0.0, gap - radius, gap + radius))
-    cos = 1.0 / sqrt(1.0 + abs2(tan))
-    sin = cos * tan
+    adjacent = where(gap < 0.0, gap - radius, gap + radius)  # tan θ = overlap / adjacent
+    scale = 1.0 / sqrt(adjacent * adjacent + abs2(overlap))
+    jacobi.cos[group], jacobi.sin[group] = scale * adjacent, scale * overlap
+
+    floor = jacobi.negligible[group]
+    limit = _SETTLED * (jacobi.power[p] + floor) * (jacobi.power[q] + floor)
+    return not any_lane(abs2(overlap) > limit + _TINY)
+
+
+@step
+def _rotate(jacobi: _Jacobi, group: int, p: int, q: int, antennas: int) -> None:
+    rows, cos, sin = jacobi.rows, jacobi.cos[group], jacobi.sin[group]
     power_p, power_q = spread(0.0), spread(0.0)
     for d in range(antennas):
         a = cos * rows[p, d] + sin * rows[q, d]
@@ -104,16 +137,15 @@ def _rotate(rows: Table, p: int, q: int, antennas: int, overlap: Lanes, power: T
         rows[p, d], rows[q, d] = a, b
         power_p += abs2(a)
         power_q += abs2(b)
-    power[p], power[q] = power_p, power_q
+    jacobi.power[p], jacobi.power[q] = power_p, power_q
 
 
 @step
-def _sort(rows: Table, antennas: int, power: Table) -> None:
-    for p in range(len(rows) - 1):
-        for q in range(p + 1, len(rows)):
+def _put_strongest_first(jacobi: _Jacobi, group: int, antennas: int, count: int) -> None:
+    rows, power, first = jacobi.rows, jacobi.power, group * jacobi.ue_antennas
+    for p in range(first, first + count):
+        for q in range(p + 1, first + jacobi.ue_antennas):
             swap = power[q] > power[p]
-            if not any_lane(swap):
-                continue
             power[p], power[q] = where(swap, power[q], power[p]), where(swap, power[p], power[q])
             for d in range(antennas):
                 a, b = rows[p, d], rows[q, d]

@@ -1,24 +1,22 @@
 """Interference rejection combining with successive cancellation, for eight UEs at a time.
 
 By the chain rule, log det(I + P H G Gᴴ Hᴴ Ψ⁻¹) is the sum of log(1 + SINR) over a UE's streams,
-where each stream's SINR is P hᴴ Ψ⁻¹ h, and the stream then joins Ψ. Ψ is kept as L D Lᴴ and never
+where each stream's SINR is P hᴴ Ψ⁻¹ h, and the stream then joins Ψ. Ψ is built as L D Lᴴ and never
 formed: in float32, its identity term would vanish beside an interferer 70 dB above the noise.
 """
 
 from typing import NamedTuple
 
-from numba.extending import register_jitable
-
-from comp_env._jit import step
+from comp_env._jit import allocator, step
 from comp_env._types import IntArray
 from comp_env.phy.lanes import (
     WIDTH,
-    Lanes,
     Table,
     abs2,
     complex_table,
     conj,
     lane_numbers,
+    log2_1p,
     real_table,
     spread,
     where,
@@ -26,25 +24,26 @@ from comp_env.phy.lanes import (
 
 
 class Combiner(NamedTuple):
-    """Working space for one group of receivers."""
+    """Working space for one group of receivers, with room for N more streams than are sent."""
 
-    heard: Table  # (N, stream), input: each stream's effective channel h = H g
-    sinr: Table  # (layer,), output: the SINR of each receiver's own streams
-    own: Table  # (layer, N), each receiver's own columns of `heard`
-    column: Table  # (1, N), the h that is being added
-    lower: Table  # (N, N), L below its unit diagonal
-    inverse_diagonal: Table  # (N,), 1/D
+    ue_antennas: int
+    heard: Table  # (stream, N), each stream's effective channel h = H g
+    sinr: Table  # (stream,)
+    rate: Table  # (layer,), log2(1 + SINR) of each receiver's own streams
+    keep: Table  # (stream,), the two coefficients of its rotation
+    take: Table  # (stream,)
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@allocator
 def new_combiner(ue_antennas: int, streams: int) -> Combiner:
+    room = streams + ue_antennas
     return Combiner(
-        complex_table(ue_antennas, streams),
-        real_table(ue_antennas),
-        complex_table(ue_antennas, ue_antennas),
-        complex_table(1, ue_antennas),
-        complex_table(ue_antennas, ue_antennas),
-        real_table(ue_antennas),
+        ue_antennas=ue_antennas,
+        heard=complex_table(room, ue_antennas),
+        sinr=real_table(room, 1),
+        rate=real_table(ue_antennas, 1),
+        keep=real_table(room, 1),
+        take=complex_table(room, 1),
     )
 
 
@@ -52,50 +51,51 @@ def new_combiner(ue_antennas: int, streams: int) -> Combiner:
 def combine(
     combiner: Combiner, group: int, streams: int, receiver: IntArray, layer: IntArray, power: float
 ) -> int:
-    """Fill `sinr` for receivers WIDTH·group onwards, when every stream has this power.
+    """Turn `heard` into rates, for receivers WIDTH·group onwards and streams of this power.
 
     Stream s is meant for `receiver[s]`, as the `layer[s]`-th of its streams, counted from 0.
-    Returns the highest rank in the group, which is how much of `sinr` was filled.
+    Layer l ends up in `rate[l]` and `sinr[streams + l]`. Returns the number of layers.
     """
-    heard, sinr, own, column, lower, inverse_diagonal = combiner
-    antennas = len(heard)
-    for n in range(antennas):
-        inverse_diagonal[n] = spread(1.0)  # Ψ = I
-        for m in range(antennas):
-            lower[n, m] = own[n, m] = spread(0j)
-
-    layers = 0
+    # Move each receiver's own streams behind the others, so that they meet the whole of Ψ.
+    heard, layers = combiner.heard, 0
     for s in range(streams):
-        lane = receiver[s] - WIDTH * group
-        is_own = lane_numbers() == lane
-        for n in range(antennas):
-            column[0, n] = where(is_own, 0j, heard[n, s])
+        lane, own = receiver[s] - WIDTH * group, streams + layer[s]
         if 0 <= lane < WIDTH:
-            layers = max(layers, layer[s] + 1)
-            for n in range(antennas):
-                own[layer[s], n] = where(is_own, heard[n, s], own[layer[s], n])
-        _add_to_covariance(column, 0, power, lower, inverse_diagonal)
-    for own_layer in range(layers):
-        sinr[own_layer] = _add_to_covariance(own, own_layer, power, lower, inverse_diagonal)
+            is_own, is_new_layer = lane_numbers() == lane, layer[s] == layers
+            for n in range(combiner.ue_antennas):
+                others = spread(0j) if is_new_layer else heard[own, n]
+                heard[own, n] = where(is_own, heard[s, n], others)
+                heard[s, n] = where(is_own, 0j, heard[s, n])
+            layers += is_new_layer
+    _successive_sinrs(combiner, streams + layers, power)
+    for own in range(layers):
+        combiner.rate[own] = log2_1p(combiner.sinr[streams + own])
     return layers
 
 
 @step
-def _add_to_covariance(
-    h: Table, row: int, power: float, lower: Table, inverse_diagonal: Table
-) -> Lanes:
-    """Ψ += P h hᴴ, by Givens rotations without square roots. Returns P hᴴ Ψ⁻¹ h of the old Ψ."""
-    sinr = spread(0.0)
-    for n in range(len(lower)):
-        pivot = h[row, n]  # entry n of L⁻¹ h
-        scale = power * inverse_diagonal[n]
-        before = 1.0 + sinr
-        sinr += scale * abs2(pivot)
-        shrink = 1.0 / (1.0 + sinr)
-        keep, take = before * shrink, conj(pivot) * (scale * shrink)
-        inverse_diagonal[n] *= keep
-        for m in range(n + 1, len(lower)):
-            entry, factor = h[row, m], lower[n, m]
-            h[row, m] = entry - pivot * factor
-            lower[n, m] = keep * factor + take * entry
-    return sinr
+def _successive_sinrs(combiner: Combiner, streams: int, power: float) -> None:
+    """Each stream's SINR against noise and the streams before it: P Σ_n |(L⁻¹h)_n|² / D_n.
+
+    Adding P h hᴴ to L D Lᴴ takes one square-root-free Givens rotation for each antenna. Antenna n
+    needs only D_n and column n of L, so all the streams pass through one antenna at a time.
+    """
+    antennas, heard, sinr, _, keep, take = combiner
+    for s in range(streams):
+        sinr[s] = spread(0.0)
+    for n in range(antennas):
+        diagonal = inverse = spread(1.0)  # D_n and 1/D_n, from Ψ = I
+        for s in range(streams):
+            pivot = heard[s, n]  # (L⁻¹h)_n
+            weight = power / (1.0 + sinr[s])
+            sinr[s] += power * abs2(pivot) * inverse
+            before = diagonal
+            diagonal += weight * abs2(pivot)
+            inverse = 1.0 / diagonal
+            keep[s], take[s] = before * inverse, conj(pivot) * (weight * inverse)
+        for m in range(n + 1, antennas):
+            lower = spread(0j)  # L[m, n]
+            for s in range(streams):
+                entry = heard[s, m]
+                heard[s, m] = entry - heard[s, n] * lower
+                lower = keep[s] * lower + take[s] * entry

@@ -7,20 +7,20 @@ other UE's selected eigenmode hears. Nothing is ever refactored. For every eigen
     its effective channel   c = γ G, one entry for each stream.
 
 Selecting γ adds a stream along w = rᴴ/‖r‖, which the selected eigenmodes do not hear. Every other
-UE must then stop reaching γ. With b = γ G_k/‖r‖ and ρ = √(1 + ‖b‖²), its new basis is
+UE must then stop reaching γ. Each of its columns g is rotated with a spare column z, at first w,
 
-    G_k' = (G_k − w b)(I + bᴴb)^(−½) = G_k − (G_k bᴴ/(ρ(ρ + 1)) + w/ρ) b.
+    g' = cos·g − sin·z,    z' = cos·z + sin*·g,    tan = γg / γz,
 
-This is linear in G_k and w, so it updates any row's effective channel in the same way.
+so that γg' = 0. The columns stay orthonormal, and the last z is dropped. As this is linear, the
+same rotations update every effective channel.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from comp_env._jit import step
-from comp_env._types import ComplexArray, FloatArray, IntArray
+from comp_env._jit import allocator, step
+from comp_env._types import IntArray
 from comp_env.phy.lanes import (
     WIDTH,
     Lanes,
@@ -28,7 +28,6 @@ from comp_env.phy.lanes import (
     abs2,
     complex_table,
     conj,
-    inner_product,
     lane_numbers,
     peek,
     poke,
@@ -53,47 +52,42 @@ class Progress(NamedTuple):
 class Met(NamedTuple):
     """One cluster's precoder. A *receiver* is a served UE, numbered in the order of selection.
 
-    `residual` and `effective` have three runs of rows:
-    - the eigenmodes, row group·N + mode, with a group's UEs in the lanes;
+    `residual` and `effective` track three runs of rows:
+    - the eigenmodes, row mode·groups + group, with a group's UEs in the lanes;
     - the rows of the identity matrix, whose effective channel is G itself;
     - the receivers' eigenmodes again, packed into lanes for the IRC.
     """
 
-    residual: Table  # (row, cluster antenna), r
-    effective: Table  # (row, stream), c
-    precoder: ComplexArray  # (stream, cluster antenna), Gᵀ
-    load: FloatArray  # (member,), Σ_s ‖G_j,s‖², each BS's share of the streams
+    residual: Table  # (cluster antenna, row), r
+    effective: Table  # (stream, row), c
     receiver: IntArray  # (stream,), whom it serves
     layer: IntArray  # (stream,), its place among that receiver's streams
     place: IntArray  # (receiver,), group·WIDTH + lane of that UE
     rank: IntArray  # (receiver,), l_k
     stream: IntArray  # (receiver, layer)
-    direction: Table  # (1, cluster antenna), wᴴ of the proposed eigenmode
-    reach: Table  # (1, stream), its b; zero for the streams of its own UE
-    inverse_rho: Table  # (receiver,), its 1/ρ
-    pull: Table  # (receiver,), its 1/(ρ(ρ + 1))
+    direction: Table  # (cluster antenna,), wᴴ of the proposed eigenmode
+    cos: Table  # (stream,), the rotations that it needs
+    sin: Table  # (stream,)
+    spare: Table  # (row,), γz
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@allocator
 def new_met(groups: int, bss: int, ue_antennas: int, bs_antennas: int) -> Met:
     """Room for any cluster of up to this size."""
     antennas = bss * bs_antennas  # also the most streams and receivers
     rows = groups * ue_antennas + groups_of(antennas) * (1 + ue_antennas)
-    indices = np.zeros((4, antennas), np.int64)
     return Met(
-        complex_table(rows, antennas),
-        complex_table(rows, antennas),
-        np.zeros((antennas, antennas), np.complex64),
-        np.zeros(bss, np.float32),
-        indices[0],
-        indices[1],
-        indices[2],
-        indices[3],
-        np.zeros((antennas, ue_antennas), np.int64),
-        complex_table(1, antennas),
-        complex_table(1, antennas),
-        real_table(antennas),
-        real_table(antennas),
+        residual=complex_table(antennas, rows),
+        effective=complex_table(antennas, rows),
+        receiver=np.zeros(antennas, np.int64),
+        layer=np.zeros(antennas, np.int64),
+        place=np.zeros(antennas, np.int64),
+        rank=np.zeros(antennas, np.int64),
+        stream=np.zeros((antennas, ue_antennas), np.int64),
+        direction=complex_table(antennas, 1),
+        cos=real_table(antennas, 1),
+        sin=complex_table(antennas, 1),
+        spare=complex_table(rows, 1),
     )
 
 
@@ -109,46 +103,50 @@ def receiver_row(at: Progress, group: int) -> int:
 
 
 @step
-def start(met: Met, at: Progress, modes: Table) -> None:
-    """With nothing selected, every row is its own residual."""
-    antennas, mode_rows = at.bss * at.bs_antennas, at.groups * at.ue_antennas
-    for row in range(mode_rows):
-        for d in range(antennas):
-            met.residual[row, d] = modes[row, d]
-    for row in range(mode_rows, receiver_row(at, groups_of(antennas))):
-        for d in range(antennas):
-            on_diagonal = lane_numbers() == d - WIDTH * (row - mode_rows)
-            met.residual[row, d] = where(on_diagonal, 1 + 0j, 0j)
-            met.effective[row, d] = spread(0j)
-    for member in range(at.bss):
-        met.load[member] = 0.0
+def precoder_entry(met: Met, at: Progress, antenna: int, stream: int) -> complex:
+    """G[antenna, stream]."""
+    row = at.groups * at.ue_antennas + antenna // WIDTH
+    entry: complex = peek(met.effective, (stream, row), antenna % WIDTH)
+    return entry
 
 
 @step
-def propose(met: Met, at: Progress, row: int, lane: int) -> int:
-    """Prepare the eigenmode in this row and lane as the next stream. Returns its receiver."""
-    antennas = at.bss * at.bs_antennas
-    receiver = _receiver_for(met, at, row // at.ue_antennas, lane)
-    met.receiver[at.streams] = receiver
-    met.layer[at.streams] = met.rank[receiver]
+def start(met: Met, at: Progress, modes: Table, first_group: int) -> None:
+    """With nothing selected, every row is its own residual."""
+    antennas, mode_rows = at.bss * at.bs_antennas, at.groups * at.ue_antennas
+    for group in range(at.groups):
+        for mode in range(at.ue_antennas):
+            source = (first_group + group) * at.ue_antennas + mode
+            for d in range(antennas):
+                met.residual[d, mode * at.groups + group] = modes[source, d]
+    for d in range(antennas):
+        for row in range(mode_rows, receiver_row(at, groups_of(antennas))):
+            on_diagonal = lane_numbers() == d - WIDTH * (row - mode_rows)
+            met.residual[d, row] = where(on_diagonal, 1 + 0j, 0j)
+            met.effective[d, row] = spread(0j)
 
-    power = spread(0.0)
-    for d in range(antennas):
-        power += abs2(peek(met.residual, (row, d), lane))
-    scale = 1.0 / sqrt(power)
-    for d in range(antennas):
-        met.direction[0, d] = scale * peek(met.residual, (row, d), lane)
+
+@step
+def propose(met: Met, at: Progress, row: int, lane: int, residual_power: float) -> int:
+    """Prepare the eigenmode in this row and lane, of this ‖r‖², as the next stream.
+
+    Returns the number of receivers that there would be.
+    """
+    receiver = _receiver_for(met, at, row % at.groups, lane)
+    met.receiver[at.streams], met.layer[at.streams] = receiver, met.rank[receiver]
+    norm = sqrt(spread(residual_power))
+    scale = 1.0 / norm
+    for d in range(at.bss * at.bs_antennas):
+        met.direction[d] = scale * peek(met.residual, (d, row), lane)
     for k in range(at.receivers):
-        # The UE's own earlier streams need not avoid its new eigenmode, so they stay.
-        reach_scale = spread(0.0) if k == receiver else scale
-        rho_squared = spread(1.0)
+        spare = norm  # γz
         for layer in range(met.rank[k]):
             s = met.stream[k, layer]
-            met.reach[0, s] = reach_scale * peek(met.effective, (row, s), lane)
-            rho_squared += abs2(met.reach[0, s])
-        rho = sqrt(rho_squared)
-        met.inverse_rho[k], met.pull[k] = 1.0 / rho, 1.0 / (rho_squared + rho)
-    return receiver
+            # The UE's own earlier streams need not avoid its new eigenmode, so they do not turn.
+            reach = spread(0j) if k == receiver else spread(peek(met.effective, (s, row), lane))
+            length = sqrt(spare * spare + abs2(reach))
+            met.cos[s], met.sin[s], spare = spare / length, reach / length, length
+    return max(at.receivers, receiver + 1)
 
 
 @step
@@ -160,51 +158,62 @@ def _receiver_for(met: Met, at: Progress, group: int, lane: int) -> int:
             return k
     k = at.receivers
     met.place[k], met.rank[k] = place, 0
-    for n in range(at.ue_antennas):
-        source, target = group * at.ue_antennas + n, receiver_row(at, k // WIDTH) + n
+    for mode in range(at.ue_antennas):
+        source, target = mode * at.groups + group, receiver_row(at, k // WIDTH) + mode
         for d in range(at.bss * at.bs_antennas):
-            poke(met.residual, (target, d), k % WIDTH, peek(met.residual, (source, d), lane))
+            poke(met.residual, (d, target), k % WIDTH, peek(met.residual, (d, source), lane))
         for s in range(at.streams):
-            poke(met.effective, (target, s), k % WIDTH, peek(met.effective, (source, s), lane))
+            poke(met.effective, (s, target), k % WIDTH, peek(met.effective, (s, source), lane))
     return k
 
 
 @step
-def effective_with_proposal(met: Met, at: Progress, row: int, out: Table, out_row: int) -> Lanes:
-    """Write c' = γ G' of this row to `out`, which may be `effective`. Returns its last entry, γw."""
-    new = inner_product(met.residual, row, met.direction, 0, at.bss * at.bs_antennas)
+def effective_with_proposal(met: Met, at: Progress, first: int, rows: int, out: Table) -> None:
+    """Write c' = γG' of `rows` rows, from `first` on, to `out`, which may be `effective`."""
+    new = at.streams
+    for row in range(rows):
+        total = spread(0j)
+        for d in range(at.bss * at.bs_antennas):
+            total += met.residual[d, first + row] * conj(met.direction[d])
+        out[new, row] = total  # γw = r w
     for k in range(at.receivers):
-        along = spread(0j)  # c_k bᴴ
-        for layer in range(met.rank[k]):
+        rank = met.rank[k]
+        for layer in range(rank):
             s = met.stream[k, layer]
-            along += met.effective[row, s] * conj(met.reach[0, s])
-        shift = along * met.pull[k] + new * met.inverse_rho[k]
-        for layer in range(met.rank[k]):
-            s = met.stream[k, layer]
-            out[out_row, s] = met.effective[row, s] - shift * met.reach[0, s]
-    out[out_row, at.streams] = new
-    return new
+            cos, sin = met.cos[s], met.sin[s]
+            for row in range(rows):
+                old = met.effective[s, first + row]
+                spare = met.spare[row] if layer else out[new, row]
+                out[s, row] = cos * old - sin * spare
+                if layer + 1 < rank:
+                    met.spare[row] = cos * spare + conj(sin) * old
 
 
 @step
-def accept(met: Met, at: Progress) -> Progress:
-    """Select the proposed eigenmode."""
-    antennas, receiver = at.bss * at.bs_antennas, met.receiver[at.streams]
-    receivers = max(at.receivers, receiver + 1)
-    for row in range(receiver_row(at, groups_of(receivers))):
-        new = effective_with_proposal(met, at, row, met.effective, row)
-        for d in range(antennas):
-            met.residual[row, d] -= new * met.direction[0, d]
-    met.stream[receiver, met.rank[receiver]] = at.streams
-    met.rank[receiver] += 1
+def accept(met: Met, at: Progress, trial_rows: int) -> Progress:
+    """Select the proposed eigenmode.
 
-    identity_row = at.groups * at.ue_antennas
-    for member in range(at.bss):
-        load = np.float32(0.0)
-        for d in range(member * at.bs_antennas, (member + 1) * at.bs_antennas):
-            for s in range(at.streams + 1):
-                entry = peek(met.effective, (identity_row + d // WIDTH, s), d % WIDTH)
-                met.precoder[s, d] = entry
-                load += entry.real**2 + entry.imag**2
-        met.load[member] = load
-    return Progress(at.bss, at.bs_antennas, at.ue_antennas, at.groups, at.streams + 1, receivers)
+    Only rows that can still be selected need their residual kept: for the others γw = r w serves
+    with any earlier r, since w is orthogonal to all that has been projected out.
+    """
+    new, receiver = at.streams, met.receiver[at.streams]
+    receivers = max(at.receivers, receiver + 1)
+    rows = receiver_row(at, groups_of(receivers))
+    effective_with_proposal(met, at, 0, rows, met.effective)
+    for d in range(at.bss * at.bs_antennas):
+        direction = met.direction[d]
+        for row in range(trial_rows):
+            met.residual[d, row] -= met.effective[new, row] * direction  # r' = r − (γw) wᴴ
+    met.stream[receiver, met.rank[receiver]] = new
+    met.rank[receiver] += 1
+    return Progress(at.bss, at.bs_antennas, at.ue_antennas, at.groups, new + 1, receivers)
+
+
+@step
+def bs_load(met: Met, at: Progress, member: int) -> Lanes:
+    """Σ_s ‖G_j,s‖², the power that one BS sends when every stream has power 1. In every lane."""
+    load = spread(0.0)
+    for d in range(member * at.bs_antennas, (member + 1) * at.bs_antennas):
+        for s in range(at.streams):
+            load += abs2(spread(precoder_entry(met, at, d, s)))
+    return load

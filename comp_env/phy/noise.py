@@ -14,13 +14,13 @@ from comp_env.phy.lanes import (
     WIDTH,
     Lanes,
     as_complex,
-    as_real_table,
+    as_table,
     log2_1p,
     sqrt,
-    store_complex,
+    store,
 )
 
-_CHUNK = 64  # vectors hashed at a time, so that they are still cached when they are transformed
+_CHUNK = 512  # draws made at a time, so that each stage finds the last one's results in the cache
 
 
 class GaussianStream:
@@ -31,31 +31,39 @@ class GaussianStream:
 
     def draw(self, block: int, deviation: FloatArray, entries: int) -> ComplexArray:
         """The block's draws (link, entry), each CN(0, deviation[link]²); `deviation` is float32."""
-        first = np.uint64(block * len(deviation) * entries)
-        return _draw(self._key, first, deviation, entries)
+        count = len(deviation) * entries
+        draws = np.empty(count + _CHUNK, np.complex64)  # with room to finish the last chunk
+        _draw(
+            self._key, np.uint64(block * count), deviation, entries, draws, draws.view(np.float32)
+        )
+        return draws[:count].reshape(-1, entries)
 
 
 @kernel
-def _draw(key: np.uint64, first: np.uint64, deviation: FloatArray, entries: int) -> ComplexArray:
-    count = len(deviation) * entries
-    chunk = _CHUNK * WIDTH
-    draws = np.empty(count + chunk, np.complex64)
-    uniform = np.empty((2, _CHUNK, WIDTH), np.float32)
-    flat, lanes = uniform.reshape(2, chunk), as_real_table(uniform)
-    for start in range(0, count, chunk):
-        for i in range(chunk):
-            bits = _split_mix(key, first + np.uint64(start + i))
-            flat[0, i] = _unit_interval(bits >> np.uint64(33))
-            flat[1, i] = _unit_interval(bits & np.uint64(2**31 - 1))
-        for i in range(_CHUNK):
-            store_complex(draws, start + i * WIDTH, _box_muller(lanes[0, i], lanes[1, i]))
-    by_link = draws[:count].reshape(len(deviation), entries)
-    parts = by_link.view(np.float32)
+def _draw(
+    key: np.uint64,
+    first: np.uint64,
+    deviation: FloatArray,
+    entries: int,
+    draws: ComplexArray,
+    parts: FloatArray,
+) -> None:
+    """Fill `draws`, of which `parts` is the float32 view, from position `first` of the sequence."""
+    uniform = np.zeros((2, _CHUNK // WIDTH, WIDTH), np.float32)
+    flat, lanes = uniform.reshape(2, _CHUNK), as_table(uniform)
+    drawn = 0
     for link in range(len(deviation)):
-        scale = deviation[link]
-        for part in range(2 * entries):
-            parts[link, part] *= scale
-    return by_link
+        while drawn < (link + 1) * entries:
+            for i in range(_CHUNK):
+                bits = _split_mix(key, first + np.uint64(drawn + i))
+                flat[0, i] = _unit_interval(bits >> np.uint64(33))
+                flat[1, i] = _unit_interval(bits & np.uint64(2**31 - 1))
+            for i in range(_CHUNK // WIDTH):
+                store(draws, drawn + i * WIDTH, _box_muller(lanes[0, i], lanes[1, i]))
+            drawn += _CHUNK
+        of_link, scale = parts[2 * entries * link :], deviation[link]
+        for i in range(2 * entries):
+            of_link[i] *= scale
 
 
 @step

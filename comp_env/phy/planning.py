@@ -22,7 +22,7 @@ from comp_env.phy.eigenmodes import find_eigenmodes
 from comp_env.phy.plans import Plans, checked_weights, weighted_sums
 from comp_env.phy.search import Streams, search_clusters
 
-_MARGINS = {"ranked": 0.02, "exhaustive": np.inf}
+_MARGINS = {"ranked": 0.1, "exhaustive": np.inf}
 _BATCH_ENTRIES = 4096  # lanes entries planned at a time: 256 kB, which stays in the L2 cache
 
 
@@ -63,7 +63,7 @@ class ClusterPlanner:
 
         def plan_batches() -> None:
             for first, stop in batches:
-                modes = find_eigenmodes(estimate, clusters, first, stop)
+                modes = find_eigenmodes(estimate, clusters, first, stop, self._max_rank)
                 limits = (estimate.shape[2], self._max_rank, self._margin)
                 search_clusters(modes, clusters, first, stop, weights, *limits, out)
 
@@ -73,7 +73,7 @@ class ClusterPlanner:
         for helper in helpers:
             helper.result()
 
-        stream_rate = self._data_fraction * out.rate
+        stream_rate = np.log1p(out.sinr) * (self._data_fraction / np.log(2))
         return Plans(
             weighted_rate=weighted_sums(out.ue, stream_rate, weights),
             sum_rate=stream_rate.sum(axis=1),

@@ -1,15 +1,17 @@
-"""A cheap forecast of the weighted sum rate that each eigenmode would give if selected next."""
+"""A cheap forecast of the weighted sum rate that each eigenmode would give if selected next.
+
+Every innermost loop runs over the rows of trials. Its turns are independent, which keeps the
+processor's vector units full.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from comp_env._jit import step
-from comp_env._types import FloatArray
+from comp_env._jit import allocator, step
+from comp_env._types import FloatArray, IntArray
 from comp_env.phy.lanes import (
     WIDTH,
-    Lanes,
     Table,
     abs2,
     conj,
@@ -20,117 +22,163 @@ from comp_env.phy.lanes import (
     poke,
     real_table,
     spread,
-    squared_norm,
     where,
 )
-from comp_env.phy.met import Met, Progress
+from comp_env.phy.met import Met, Progress, bs_load, precoder_entry
 
-_UNSELECTED_BOOST = 1.1
-"""A UE also hears its new stream on its other eigenmodes, which typically adds about a tenth."""
+# A UE hears its new stream on its other eigenmodes too. A generous guess costs a few more scores,
+# where a mean one would miss winners.
+_UNSELECTED_BOOST = 1.3
+_ROUNDING = 1e-10  # a residual this far below the UE's whole channel is rounding error
+_TINY = 1e-25
 
 
 class Trials(NamedTuple):
-    """The eigenmodes that may come next. Rows are those of `Met.residual`."""
+    """The eigenmodes that may come next: the first rows of `Met`."""
 
-    ue_weight: Table  # (group,), α
-    least_residual: Table  # (row,), the ‖r‖² that a trial must exceed; ∞ rules it out
-    power: Table  # (row,), the exact P^(c) with this trial
-    forecast: Table  # (row,), about R̂^(c) with this trial; −1 if it is ruled out or was taken
-    stream_weight: FloatArray  # (stream,), α of its UE
+    place: Table  # (row,), group·WIDTH + lane of the trial's UE
+    weight: Table  # (row,), its α
+    least_residual: Table  # (row,), the ‖r‖² that it must exceed; ∞ once it is selected
+    residual: Table  # (row,), ‖r‖²
+    power: Table  # (row,), the exact P^(c) with it
+    forecast: Table  # (row,), about R̂^(c) with it; −1 if it is ruled out or was taken
+    stream_weight: FloatArray  # (stream,), α of a selected stream
     stream_gain: FloatArray  # (stream,), its present SINR over P^(c)
-    load: Table  # (member,), working space
-    fade: Table  # (stream,), working space
+    fade: Table  # (stream, row), the share of that gain that it would keep
+    load: Table  # (member, row), each BS's load with the trial
+    gainers: Table  # (row,), working space, like the rest
+    length: Table  # (row,)
+    inverse_length: Table  # (row,)
 
 
-@register_jitable  # type: ignore[untyped-decorator]
-def new_trials(groups: int, bss: int, ue_antennas: int, bs_antennas: int) -> Trials:
-    rows, streams = groups * ue_antennas, bss * bs_antennas
+@allocator
+def new_trials(rows: int, bss: int, streams: int) -> Trials:
     return Trials(
-        real_table(groups),
-        real_table(rows),
-        real_table(rows),
-        real_table(rows),
-        np.zeros(streams, np.float32),
-        np.zeros(streams, np.float32),
-        real_table(bss),
-        real_table(streams),
+        place=real_table(rows, 1),
+        weight=real_table(rows, 1),
+        least_residual=real_table(rows, 1),
+        residual=real_table(rows, 1),
+        power=real_table(rows, 1),
+        forecast=real_table(rows, 1),
+        stream_weight=np.zeros(streams, np.float32),
+        stream_gain=np.zeros(streams, np.float32),
+        fade=real_table(streams, rows),
+        load=real_table(bss, rows),
+        gainers=real_table(rows, 1),
+        length=real_table(rows, 1),
+        inverse_length=real_table(rows, 1),
     )
 
 
 @step
-def forecast_trials(trials: Trials, met: Met, at: Progress, max_rank: int) -> None:
-    """Fill in `power` and `forecast`: Σ α log2(1 + P·gain), with each stream's gain as it fades."""
+def open_trials(
+    trials: Trials, met: Met, at: Progress, max_rank: int, ues: IntArray, weights: FloatArray
+) -> None:
+    """Offer the first `max_rank` eigenmodes of the cluster's UEs, which are (group, WIDTH)."""
+    heaviest = 1e-300  # only ratios of weights matter, and these always fit in float32
     for group in range(at.groups):
-        for row in range(group * at.ue_antennas, group * at.ue_antennas + max_rank):
-            residual = squared_norm(met.residual, row, 0, at.bss * at.bs_antennas)
-            allowed = residual > trials.least_residual[row]
-            residual = where(allowed, residual, 1.0)
-            power = _power_and_fades(trials, met, at, group, row, residual)
-            rate = trials.ue_weight[group] * log2_1p(_UNSELECTED_BOOST * power * residual)
-            for s in range(at.streams):
-                sinr = power * trials.stream_gain[s] * trials.fade[s]
-                rate += trials.stream_weight[s] * log2_1p(sinr)
-            trials.power[row] = power
-            trials.forecast[row] = where(allowed, rate, -1.0)
+        for lane in range(WIDTH):
+            heaviest = max(heaviest, weights[ues[group, lane]] * (ues[group, lane] >= 0))
+    for group in range(at.groups):
+        for lane in range(WIDTH):
+            weight = weights[ues[group, lane]] * (ues[group, lane] >= 0)
+            poke(trials.weight, group, lane, weight / heaviest)
+        total = spread(0.0)
+        for mode in range(max_rank):
+            for d in range(at.bss * at.bs_antennas):
+                total += abs2(met.residual[d, mode * at.groups + group])
+        for mode in range(max_rank):
+            row = mode * at.groups + group
+            trials.place[row] = group * WIDTH + lane_numbers()
+            trials.weight[row] = trials.weight[group]
+            trials.least_residual[row] = _ROUNDING * total + _TINY
 
 
 @step
-def _power_and_fades(
-    trials: Trials, met: Met, at: Progress, group: int, row: int, residual: Lanes
-) -> Lanes:
-    """P^(c) with each trial of this row, and in `fade` the share of its gain that a stream keeps.
+def forecast_trials(trials: Trials, met: Met, at: Progress, rows: int) -> None:
+    """Fill in `residual`, `power` and `forecast`, the sum of α log2(1 + P·gain)."""
+    _find_loads_and_fades(trials, met, at, rows)
+    for row in range(rows):
+        # The loads sum to the number of streams, which gives the last BS's.
+        last, largest = spread(at.streams + 1), spread(0.0)
+        for member in range(at.bss - 1):
+            last -= trials.load[member, row]
+            largest = maximum(largest, trials.load[member, row])
+        trials.power[row] = 1.0 / maximum(largest, last)
+    boost = _UNSELECTED_BOOST if at.streams and at.ue_antennas > 1 else 1.0
+    for row in range(rows):
+        sinr = boost * trials.power[row] * trials.residual[row]
+        trials.forecast[row] = trials.weight[row] * log2_1p(sinr)
+    for s in range(at.streams):
+        weight, gain = trials.stream_weight[s], trials.stream_gain[s]
+        for row in range(rows):
+            trials.forecast[row] += weight * log2_1p(trials.power[row] * gain * trials.fade[s, row])
+    for row in range(rows):
+        allowed = trials.residual[row] > trials.least_residual[row]
+        trials.forecast[row] = where(allowed, trials.forecast[row], -1.0)
 
-    The span of another UE's precoder gains the direction r and loses z = r + c_k G_kᴴ, the part of
-    the trial within it. So BS j's load changes by ‖r_j‖²/‖r‖² − ‖z_j‖²/‖z‖².
+
+@step
+def _find_loads_and_fades(trials: Trials, met: Met, at: Progress, rows: int) -> None:
+    """The span of every other UE's precoder gains the direction r, and loses z = r + c_k G_kᴴ.
+
+    So BS j's load changes by ‖r_j‖²/‖r‖² − ‖z_j‖²/‖z‖² for each, and by ‖r_j‖²/‖r‖² for the new
+    stream. A stream's gain fades by the cos² of its rotation.
     """
-    known = at.bss - 1  # the loads sum to the number of streams, which gives the last
-    for member in range(known):
-        trials.load[member] = spread(met.load[member])
-    gainers = spread(1.0)  # the trial's own UE gains r too, as its new stream
+    for row in range(rows):
+        total = spread(_TINY)
+        for member in range(at.bss):
+            share = spread(0.0)
+            for m in range(at.bs_antennas):
+                share += abs2(met.residual[member * at.bs_antennas + m, row])
+            trials.load[member, row] = share
+            total += share
+        trials.residual[row], trials.gainers[row] = total, spread(at.receivers + 1)
     for k in range(at.receivers):
-        is_own = lane_numbers() == met.place[k] - WIDTH * group
-        length = residual  # grows to ‖z‖²
+        place = spread(met.place[k])
+        for row in range(rows):
+            trials.gainers[row] -= where(trials.place[row] == place, 1.0, 0.0)
+    for member in range(at.bss - 1):
+        present = bs_load(met, at, member)
+        for row in range(rows):
+            share = trials.load[member, row] / trials.residual[row]
+            trials.load[member, row] = present + trials.gainers[row] * share
+
+    for k in range(at.receivers):
+        place = spread(met.place[k])
         for layer in range(met.rank[k]):
             s = met.stream[k, layer]
-            before = length
-            length += abs2(met.effective[row, s])
-            inverse_length = 1.0 / length
-            trials.fade[s] = where(is_own, 1.0, before * inverse_length)
-        gainers += where(is_own, 0.0, 1.0)
-        inverse_length = where(is_own, 0.0, inverse_length)
-        for member in range(known):
-            trials.load[member] -= inverse_length * _lost_at(met, at, row, k, member)
-
-    gainers /= residual
-    last, largest = spread(at.streams + 1), spread(0.0)
-    for member in range(known):
-        gained = squared_norm(met.residual, row, member * at.bs_antennas, at.bs_antennas)
-        load = trials.load[member] + gainers * gained
-        last -= load
-        largest = maximum(largest, load)
-    return 1.0 / maximum(largest, last)
+            for row in range(rows):
+                before = trials.length[row] if layer else trials.residual[row]
+                trials.length[row] = length = before + abs2(met.effective[s, row])  # ends as ‖z‖²
+                is_own, inverse = trials.place[row] == place, 1.0 / length
+                trials.fade[s, row] = where(is_own, 1.0, before * inverse)
+                trials.inverse_length[row] = where(is_own, 0.0, inverse)
+        for member in range(at.bss - 1):
+            for m in range(at.bs_antennas):
+                _subtract_lost(trials, met, at, rows, k, member, member * at.bs_antennas + m)
 
 
 @step
-def _lost_at(met: Met, at: Progress, row: int, k: int, member: int) -> Lanes:
-    """‖z_j‖² for receiver k and one BS."""
-    first = met.stream[k, 0]
-    total = spread(0.0)
-    for m in range(at.bs_antennas):
-        d = member * at.bs_antennas + m
-        z = met.residual[row, d] + met.effective[row, first] * conj(met.precoder[first, d])
-        for layer in range(1, met.rank[k]):
+def _subtract_lost(
+    trials: Trials, met: Met, at: Progress, rows: int, k: int, member: int, antenna: int
+) -> None:
+    """Take one antenna's term of receiver k's ‖z_j‖²/‖z‖² from that BS's load."""
+    first, rank = met.stream[k, 0], met.rank[k]
+    entry = conj(precoder_entry(met, at, antenna, first))
+    for row in range(rows):
+        z = met.residual[antenna, row] + met.effective[first, row] * entry
+        for layer in range(1, rank):
             s = met.stream[k, layer]
-            z += met.effective[row, s] * conj(met.precoder[s, d])
-        total += abs2(z)
-    return total
+            z += met.effective[s, row] * conj(precoder_entry(met, at, antenna, s))
+        trials.load[member, row] -= trials.inverse_length[row] * abs2(z)
 
 
 @step
-def take_best_trial(trials: Trials, at: Progress) -> tuple[float, int, int]:
-    """Remove the highest forecast, and return it with its row and lane. None is left if it is −1."""
+def take_best_trial(trials: Trials, rows: int) -> tuple[float, int, int]:
+    """Remove the highest forecast, −1 if none is left, and return it with its row and lane."""
     best, best_row = spread(-1.0), spread(0.0)
-    for row in range(at.groups * at.ue_antennas):
+    for row in range(rows):
         best_row = where(trials.forecast[row] > best, row, best_row)
         best = maximum(trials.forecast[row], best)
     forecast = largest_lane(best)

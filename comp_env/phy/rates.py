@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from comp_env._checks import checked_flags
 from comp_env._jit import kernel, step
 from comp_env._types import BoolArray, Channel, ComplexArray, FloatArray, IntArray
-from comp_env.phy.irc import combine, new_combiner
-from comp_env.phy.lanes import WIDTH, Table, complex_table, log2_1p, peek, poke, spread
+from comp_env.phy.irc import Combiner, combine, new_combiner
+from comp_env.phy.lanes import WIDTH, Table, complex_table, peek, spread
+from comp_env.phy.links import load_links
 from comp_env.phy.planning import checked_channel
 from comp_env.phy.plans import Plans
 
@@ -27,7 +28,7 @@ def achieved_rates(channel: ArrayLike, plans: Plans, selection: ArrayLike) -> Fl
 
 
 def rates_of_selections(channel: Channel, plans: Plans, selections: BoolArray) -> FloatArray:
-    """The same for checked arguments and many selections: (selection, cluster) -> (selection, ue)."""
+    """The same for many checked selections: (selection, cluster) -> (selection, ue)."""
     rates = _rates(channel, plans.bss, plans.streams, plans.stream_ue, plans.precoder, selections)
     return plans.data_fraction * rates
 
@@ -46,32 +47,28 @@ def _rates(
     rates = np.zeros((len(selections), ues))
     combiner, links = new_combiner(ue_antennas, most), complex_table(ue_antennas, precoder.shape[2])
     receiver, layer = np.zeros(most, np.int64), np.zeros(most, np.int64)
-    served, rank = np.zeros(most, np.int64), np.zeros(most, np.int64)
+    served, rank = np.zeros(most + WIDTH, np.int64), np.zeros(most, np.int64)
+    starts = np.zeros(WIDTH, np.int64)
 
-    for i, selection in enumerate(selections):
-        count, receivers = _list_streams(
-            selection, streams, stream_ue, receiver, layer, served, rank
-        )
+    for i in range(len(selections)):
+        senders = np.nonzero(selections[i])[0]
+        count, receivers = _list_streams(senders, streams, stream_ue, receiver, layer, served, rank)
         for first in range(0, receivers, WIDTH):
-            group = served[first : min(first + WIDTH, receivers)]
-            column = 0
-            for cluster in range(len(selection)):
-                if selection[cluster]:
-                    antennas = _load_links(links, channel, group, bss[cluster])
-                    _hear(
-                        combiner.heard, column, links, antennas, precoder[cluster], streams[cluster]
-                    )
-                    column += streams[cluster]
-            for own_layer in range(combine(combiner, first // WIDTH, count, receiver, layer, 1.0)):
-                combiner.sinr[own_layer] = log2_1p(combiner.sinr[own_layer])
-                for lane in range(len(group)):
-                    rates[i, group[lane]] += peek(combiner.sinr, own_layer, lane)
+            group, done = served[first:], 0
+            for cluster in senders:
+                antennas = load_links(links, 0, channel, group, bss[cluster], starts)
+                for s in range(streams[cluster]):
+                    _hear(combiner, done + s, links, precoder[cluster, s], antennas)
+                done += streams[cluster]
+            for own in range(combine(combiner, first // WIDTH, count, receiver, layer, 1.0)):
+                for lane in range(min(WIDTH, receivers - first)):
+                    rates[i, group[lane]] += peek(combiner.rate, own, lane)
     return rates
 
 
 @step
 def _list_streams(
-    selection: BoolArray,
+    senders: IntArray,
     streams: IntArray,
     stream_ue: IntArray,
     receiver: IntArray,
@@ -81,9 +78,9 @@ def _list_streams(
 ) -> tuple[int, int]:
     """Number the streams on air and their receivers, as `combine` needs. Returns both counts."""
     count = receivers = 0
-    for cluster in range(len(selection)):
+    for cluster in senders:
         first = receivers  # a UE is served by one cluster only
-        for s in range(streams[cluster] if selection[cluster] else 0):
+        for s in range(streams[cluster]):
             k = first
             while k < receivers and served[k] != stream_ue[cluster, s]:
                 k += 1
@@ -97,30 +94,10 @@ def _list_streams(
 
 
 @step
-def _load_links(links: Table, channel: Channel, ues: IntArray, bss: IntArray) -> int:
-    """H_k^(c) of these UEs, one to a lane. Returns the cluster's number of antennas."""
-    _, _, ue_antennas, bs_antennas = channel.shape
-    antennas = 0
-    for member in range(len(bss)):
-        if bss[member] < 0:
-            break
-        for lane in range(len(ues)):
-            link = channel[ues[lane], bss[member]]
-            for n in range(ue_antennas):
-                for m in range(bs_antennas):
-                    poke(links, (n, antennas + m), lane, link[n, m])
-        antennas += bs_antennas
-    return antennas
-
-
-@step
-def _hear(
-    heard: Table, first: int, links: Table, antennas: int, precoder: ComplexArray, streams: int
-) -> None:
-    """h = H_k^(c) √P g for each of one cluster's streams."""
-    for s in range(streams):
-        for n in range(len(links)):
-            total = spread(0j)
-            for d in range(antennas):
-                total += links[n, d] * precoder[s, d]
-            heard[n, first + s] = total
+def _hear(combiner: Combiner, stream: int, links: Table, beam: ComplexArray, antennas: int) -> None:
+    """h = H_k^(c) √P g, one stream's effective channel."""
+    for n in range(combiner.ue_antennas):
+        total = spread(0j)
+        for d in range(antennas):
+            total += links[n, d] * beam[d]
+        combiner.heard[stream, n] = total

@@ -1,8 +1,8 @@
 """The paper's greedy eigenmode selection, cluster by cluster.
 
 Each round adds the eigenmode that raises the weighted sum rate most, until none raises it. Trials
-are scored in the order of a cheap forecast. The ranked search stops scoring once the forecasts fall
-too far behind; the exhaustive search scores them all.
+are scored in the order of a cheap forecast, until the next forecast is too far behind the best
+score: by more than `margin` times a mean stream's rate. An infinite margin scores every trial.
 """
 
 from typing import NamedTuple
@@ -15,46 +15,35 @@ from comp_env.phy.clusters import Clusters
 from comp_env.phy.irc import Combiner, combine, new_combiner
 from comp_env.phy.lanes import (
     WIDTH,
-    Table,
-    as_complex_table,
-    log2_1p,
+    as_table,
+    largest_lane,
+    maximum,
     peek,
     poke,
-    real_table,
     spread,
-    squared_norm,
 )
 from comp_env.phy.met import (
     Met,
     Progress,
     accept,
+    bs_load,
     effective_with_proposal,
     groups_of,
     new_met,
+    precoder_entry,
     propose,
     receiver_row,
     start,
 )
-from comp_env.phy.ranking import Trials, forecast_trials, new_trials, take_best_trial
-
-_ROUNDING = 1e-10  # a residual this far below the UE's strongest eigenmode is rounding error
-_TINY = 1e-25
+from comp_env.phy.ranking import Trials, forecast_trials, new_trials, open_trials, take_best_trial
 
 
 class Streams(NamedTuple):
     """The search's output. A cluster's streams come first, and padding follows."""
 
     ue: IntArray  # (cluster, stream), padded with −1
-    rate: FloatArray  # (cluster, stream), log2(1 + SINR) under IRC-SIC
+    sinr: FloatArray  # (cluster, stream), under IRC-SIC
     precoder: ComplexArray  # (cluster, stream, cluster antenna), √P^(c) Gᵀ
-
-
-class _Scores(NamedTuple):
-    """Each stream's SINR and rate with the trial last scored, and with the round's best."""
-
-    trial: FloatArray  # (2, stream)
-    best: FloatArray  # (2, stream)
-    rates: Table  # (layer,), working space
 
 
 @kernel
@@ -70,123 +59,91 @@ def search_clusters(
     out: Streams,
 ) -> None:
     """Plan clusters first … stop − 1 into `out`, from what `find_eigenmodes` returned for them."""
-    modes = as_complex_table(eigenmodes)
-    bss, antennas = clusters.bss.shape[1], modes.shape[1]
+    bss, antennas, first_group = clusters.bss.shape[1], eigenmodes.shape[1], clusters.first_group
     bs_antennas, groups = antennas // bss, 0
     for cluster in range(first, stop):
-        groups = max(groups, clusters.first_group[cluster + 1] - clusters.first_group[cluster])
+        groups = max(groups, first_group[cluster + 1] - first_group[cluster])
     met = new_met(groups, bss, ue_antennas, bs_antennas)
-    trials = new_trials(groups, bss, ue_antennas, bs_antennas)
-    combiner = new_combiner(ue_antennas, antennas)
-    scores = _Scores(
-        np.zeros((2, antennas), np.float32),
-        np.zeros((2, antennas), np.float32),
-        real_table(ue_antennas),
-    )
+    trials = new_trials(groups * max_rank, bss, antennas)
+    combiner, sinr = new_combiner(ue_antennas, antennas), np.zeros(antennas, np.float32)
 
     for cluster in range(first, stop):
-        ues = clusters.ues[clusters.first_group[cluster] : clusters.first_group[cluster + 1]]
+        ues = clusters.ues[first_group[cluster] : first_group[cluster + 1]]
         at = Progress(clusters.sizes[cluster], bs_antennas, ue_antennas, len(ues), 0, 0)
-        skipped = clusters.first_group[cluster] - clusters.first_group[first]
-        start(met, at, modes[skipped * ue_antennas :])
-        _open_trials(trials, met, at, ues, weights)
-        at = _select_greedily(met, at, trials, combiner, scores, max_rank, margin)
-        _write_plan(out, cluster, met, at, ues, scores)
+        start(met, at, as_table(eigenmodes), first_group[cluster] - first_group[first])
+        open_trials(trials, met, at, max_rank, ues, weights)
+        rows, best_rate, best_sinr = at.groups * max_rank, 0.0, out.sinr[cluster]
 
-
-@step
-def _open_trials(
-    trials: Trials, met: Met, at: Progress, ues: IntArray, weights: FloatArray
-) -> None:
-    # Only ratios of weights matter, and scaling them keeps any weights within float32.
-    heaviest = _TINY**10
-    for group in range(at.groups):
-        for lane in range(WIDTH):
-            if ues[group, lane] >= 0:
-                heaviest = max(heaviest, weights[ues[group, lane]])
-    for group in range(at.groups):
-        for lane in range(WIDTH):
-            ue = ues[group, lane]
-            poke(trials.ue_weight, group, lane, weights[ue] / heaviest if ue >= 0 else 0.0)
-        first = group * at.ue_antennas
-        strongest = squared_norm(met.residual, first, 0, at.bss * at.bs_antennas)
-        for row in range(first, first + at.ue_antennas):
-            trials.least_residual[row] = _ROUNDING * strongest + _TINY
-            trials.forecast[row] = spread(-1.0)
-
-
-@step
-def _select_greedily(
-    met: Met,
-    at: Progress,
-    trials: Trials,
-    combiner: Combiner,
-    scores: _Scores,
-    max_rank: int,
-    margin: float,
-) -> Progress:
-    best_rate = 0.0
-    while at.streams < at.bss * at.bs_antennas:
-        forecast_trials(trials, met, at, max_rank)
-        best_row = best_lane = -1
-        while True:
-            forecast, row, lane = take_best_trial(trials, at)
-            if forecast <= 0 or forecast * (1 + margin) < best_rate:
+        while at.streams < at.bss * bs_antennas:
+            forecast_trials(trials, met, at, rows)
+            best_row = best_lane = -1
+            while True:
+                forecast, row, lane = take_best_trial(trials, rows)
+                if not (forecast > 0 and forecast * (1 + margin / (at.streams + 1)) >= best_rate):
+                    break
+                rate = _score(met, at, trials, combiner, row, lane, sinr)
+                if rate > best_rate:
+                    best_rate, best_row, best_lane = rate, row, lane
+                    for s in range(at.streams + 1):
+                        best_sinr[s] = sinr[s]
+            if best_row < 0:
                 break
-            rate = _score(met, at, trials, combiner, scores, row, lane)
-            if rate > best_rate:
-                best_rate, best_row, best_lane = rate, row, lane
-                for s in range(at.streams + 1):
-                    scores.best[0, s], scores.best[1, s] = scores.trial[0, s], scores.trial[1, s]
-        if best_row < 0:
-            break
-        _propose(met, at, trials, best_row, best_lane)
-        at = accept(met, at)
-        poke(trials.least_residual, best_row, best_lane, np.inf)
-        for s in range(at.streams):
-            trials.stream_gain[s] = scores.best[0, s] / peek(trials.power, best_row, best_lane)
-    return at
+            _propose_winner(met, at, trials, best_row, best_lane, best_sinr)
+            at = accept(met, at, rows)
 
-
-@step
-def _propose(met: Met, at: Progress, trials: Trials, row: int, lane: int) -> int:
-    trials.stream_weight[at.streams] = peek(trials.ue_weight, row // at.ue_antennas, lane)
-    return propose(met, at, row, lane)
+        _write_plan(out, cluster, met, at, ues)
 
 
 @step
 def _score(
-    met: Met, at: Progress, trials: Trials, combiner: Combiner, scores: _Scores, row: int, lane: int
+    met: Met,
+    at: Progress,
+    trials: Trials,
+    combiner: Combiner,
+    row: int,
+    lane: int,
+    sinr: FloatArray,
 ) -> float:
-    """The exact weighted sum rate with this trial, leakage into unselected eigenmodes included."""
-    receivers = max(at.receivers, _propose(met, at, trials, row, lane) + 1)
+    """The exact weighted sum rate with this trial, and in `sinr` every stream's SINR.
+
+    It counts all N eigenmodes of each receiver, and so the leakage into the unselected ones.
+    """
+    receivers = propose(met, at, row, lane, peek(trials.residual, row, lane))
+    trials.stream_weight[at.streams] = peek(trials.weight, row, lane)
     power, streams = peek(trials.power, row, lane), at.streams + 1
     total = 0.0
     for group in range(groups_of(receivers)):
-        for n in range(at.ue_antennas):
-            effective_with_proposal(met, at, receiver_row(at, group) + n, combiner.heard, n)
-        for layer in range(combine(combiner, group, streams, met.receiver, met.layer, power)):
-            scores.rates[layer] = log2_1p(combiner.sinr[layer])
+        effective_with_proposal(met, at, receiver_row(at, group), at.ue_antennas, combiner.heard)
+        combine(combiner, group, streams, met.receiver, met.layer, power)
         for s in range(streams):
             if met.receiver[s] // WIDTH == group:
-                scores.trial[0, s] = peek(combiner.sinr, met.layer[s], met.receiver[s] % WIDTH)
-                scores.trial[1, s] = peek(scores.rates, met.layer[s], met.receiver[s] % WIDTH)
-                total += float(trials.stream_weight[s]) * float(scores.trial[1, s])
+                layer, seat = met.layer[s], met.receiver[s] % WIDTH
+                sinr[s] = peek(combiner.sinr, streams + layer, seat)
+                total += np.float64(trials.stream_weight[s]) * peek(combiner.rate, layer, seat)
     return total
 
 
 @step
-def _write_plan(
-    out: Streams, cluster: int, met: Met, at: Progress, ues: IntArray, scores: _Scores
+def _propose_winner(
+    met: Met, at: Progress, trials: Trials, row: int, lane: int, sinr: FloatArray
 ) -> None:
+    """Propose this trial again, and base the next forecasts on the SINRs that it gives."""
+    propose(met, at, row, lane, peek(trials.residual, row, lane))
+    poke(trials.least_residual, row, lane, np.inf)
+    trials.stream_weight[at.streams] = peek(trials.weight, row, lane)
+    for s in range(at.streams + 1):
+        trials.stream_gain[s] = sinr[s] / peek(trials.power, row, lane)
+
+
+@step
+def _write_plan(out: Streams, cluster: int, met: Met, at: Progress, ues: IntArray) -> None:
     """Equal power, as high as the most loaded BS allows: P^(c) = 1 / max_j load_j."""
-    largest = np.float32(0.0)
+    largest = spread(0.0)
     for member in range(at.bss):
-        largest = max(largest, met.load[member])
-    amplitude = np.float32(1.0) / np.sqrt(largest)
+        largest = maximum(largest, bs_load(met, at, member))
+    amplitude = np.float32(1.0) / np.sqrt(largest_lane(largest))
     for s in range(at.streams):
         place = met.place[met.receiver[s]]
         out.ue[cluster, s] = ues[place // WIDTH, place % WIDTH]
-        out.rate[cluster, s] = scores.best[1, s]
         for d in range(at.bss * at.bs_antennas):
-            out.precoder[cluster, s, d] = amplitude * met.precoder[s, d]
+            out.precoder[cluster, s, d] = amplitude * precoder_entry(met, at, d, s)

@@ -23,16 +23,8 @@ from comp_env.phy.lanes.arithmetic import (
     where,
 )
 from comp_env.phy.lanes.logarithm import log2_1p
-from comp_env.phy.lanes.rows import inner_product, squared_norm
-from comp_env.phy.lanes.tables import (
-    as_complex_table,
-    as_real_table,
-    complex_table,
-    peek,
-    poke,
-    real_table,
-    store_complex,
-)
+from comp_env.phy.lanes.tables import as_table, complex_table, peek, poke, real_table
+from comp_env.phy.lanes.transfer import gather, store
 from comp_env.phy.lanes.vector_types import WIDTH, Lanes, Table
 
 __all__ = [
@@ -42,11 +34,10 @@ __all__ = [
     "abs2",
     "any_lane",
     "as_complex",
-    "as_complex_table",
-    "as_real_table",
+    "as_table",
     "complex_table",
     "conj",
-    "inner_product",
+    "gather",
     "lane_numbers",
     "largest_lane",
     "log2_1p",
@@ -56,7 +47,6 @@ __all__ = [
     "real_table",
     "spread",
     "sqrt",
-    "squared_norm",
-    "store_complex",
+    "store",
     "where",
 ]

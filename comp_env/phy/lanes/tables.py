@@ -1,5 +1,6 @@
-"""Arrays of lanes. Each is a view of a float32 array whose last axes are (2,) and (WIDTH,)."""
+"""Tables: arrays of lanes with one or two indices, which are never negative and never checked."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -7,73 +8,98 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
-from numba.extending import register_jitable
-from numba.np.arrayobj import populate_array
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from comp_env.phy.lanes.vector_types import COMPLEX, REAL, WIDTH, Table, primitive, split
+from comp_env._jit import allocator
+from comp_env.phy.lanes.vector_types import COMPLEX, REAL, WIDTH, Table, primitive
 
 
-def _view(floats: Any, entry: Any) -> Any:
-    parts = 2 if entry == COMPLEX else 1
-    table = types.Array(entry, floats.ndim - parts, "C", aligned=False)
+class _TableType(types.Type):  # type: ignore[misc]
+    def __init__(self, entry: Any) -> None:
+        self.entry = entry
+        self.number = types.complex64 if entry == COMPLEX else types.float32
+        super().__init__(f"table_of_{entry}")
+
+
+@register_model(_TableType)
+class _TableModel(models.StructModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, table: _TableType) -> None:
+        members = [
+            ("owner", types.MemInfoPointer(types.float32)),  # keeps the memory alive
+            ("entries", types.CPointer(table.entry)),
+            ("columns", types.intp),
+        ]
+        super().__init__(manager, table, members)
+
+
+@primitive
+def as_table(typing: Any, floats: Any) -> Any:
+    """A view of contiguous float32: (row, column, WIDTH), or (row, column, 2, WIDTH) if complex."""
+    table = _TableType(COMPLEX if floats.ndim == 4 else REAL)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source = context.make_array(floats)(context, builder, values[0])
-        view = context.make_array(table)(context, builder)
-        populate_array(
-            view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[: table.ndim],
-            strides=cgutils.unpack_tuple(builder, source.strides)[: table.ndim],
-            itemsize=4 * WIDTH * parts,
-            meminfo=source.meminfo,
-        )
+        array = context.make_array(floats)(context, builder, values[0])
+        view = cgutils.create_struct_proxy(table)(context, builder)
+        view.owner = array.meminfo
+        view.entries = builder.bitcast(array.data, view.entries.type)
+        view.columns = builder.extract_value(array.shape, 1)
         return impl_ret_borrowed(context, builder, table, view._getvalue())
 
     return table(floats), lower
 
 
-@primitive
-def as_real_table(typing: Any, floats: Any) -> Any:
-    """A contiguous float32 array (…, WIDTH), seen as a table (…) of real lanes."""
-    return _view(floats, REAL)
+@allocator
+def real_table(rows: int, columns: int) -> Table:
+    """A new table of zeros. With one column, it takes one index."""
+    return as_table(np.zeros((rows, columns, WIDTH), np.float32))
 
 
-@primitive
-def as_complex_table(typing: Any, floats: Any) -> Any:
-    """A contiguous float32 array (…, 2, WIDTH), seen as a table (…) of complex lanes."""
-    return _view(floats, COMPLEX)
-
-
-@register_jitable  # type: ignore[untyped-decorator]
-def real_table(length: int) -> Table:
-    """A new table of zeros."""
-    return as_real_table(np.zeros((length, WIDTH), np.float32))
-
-
-@register_jitable  # type: ignore[untyped-decorator]
+@allocator
 def complex_table(rows: int, columns: int) -> Table:
-    """A new table of zeros."""
-    return as_complex_table(np.zeros((rows, columns, 2, WIDTH), np.float32))
+    """A new table of zeros. With one column, it takes one index."""
+    return as_table(np.zeros((rows, columns, 2, WIDTH), np.float32))
+
+
+def _entry_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    table, index = signature.args[:2]
+    view = cgutils.create_struct_proxy(table)(context, builder, value=values[0])
+    if not isinstance(index, types.BaseTuple):
+        return builder.gep(view.entries, [context.cast(builder, values[1], index, types.intp)])
+    pairs = zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True)
+    row, column = (context.cast(builder, *pair, types.intp) for pair in pairs)
+    return builder.gep(view.entries, [builder.add(builder.mul(row, view.columns), column)])
+
+
+@type_callable(operator.getitem)  # type: ignore[untyped-decorator]
+def _type_get(context: Any) -> Any:
+    return lambda table, index: table.entry if isinstance(table, _TableType) else None
+
+
+@type_callable(operator.setitem)  # type: ignore[untyped-decorator]
+def _type_set(context: Any) -> Any:
+    def result_type(table: Any, index: Any, entry: Any) -> Any:
+        return types.void if isinstance(table, _TableType) and entry == table.entry else None
+
+    return result_type
+
+
+@lower_builtin(operator.getitem, _TableType, types.Any)  # type: ignore[untyped-decorator]
+def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_entry_pointer(context, builder, signature, values), align=4)
+
+
+@lower_builtin(operator.setitem, _TableType, types.Any, types.Any)  # type: ignore[untyped-decorator]
+def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], _entry_pointer(context, builder, signature, values), align=4)
+    return context.get_dummy_value()
 
 
 def _lane_pointers(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     """Where one lane of table[index] keeps its real part and, if it has one, its imaginary part."""
-    table, index, lane = signature.args[:3]
-    if isinstance(index, types.BaseTuple):
-        indices = zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True)
-    else:
-        indices = zip([values[1]], [index], strict=True)
-    position = [context.cast(builder, value, kind, types.intp) for value, kind in indices]
-    array = context.make_array(table)(context, builder, values[0])
-    entry = cgutils.get_item_pointer(context, builder, table, array, position)
-    floats = builder.bitcast(entry, ir.FloatType().as_pointer())
-    real = builder.gep(floats, [context.cast(builder, values[2], lane, types.intp)])
-    return [real, builder.gep(real, [ir.IntType(32)(WIDTH)])] if table.dtype == COMPLEX else [real]
-
-
-def _number_type(table: Any) -> Any:
-    return types.complex64 if table.dtype == COMPLEX else types.float32
+    entry = _entry_pointer(context, builder, signature, values)
+    real = builder.gep(builder.bitcast(entry, ir.FloatType().as_pointer()), [values[2]])
+    imaginary = builder.gep(real, [ir.IntType(32)(WIDTH)])
+    return [real, imaginary] if signature.args[0].entry == COMPLEX else [real]
 
 
 @primitive
@@ -84,7 +110,7 @@ def peek(typing: Any, table: Any, index: Any, lane: Any) -> Any:
         parts = [builder.load(p) for p in _lane_pointers(context, builder, signature, values)]
         return cgutils.make_anonymous_struct(builder, parts) if len(parts) == 2 else parts[0]
 
-    return _number_type(table)(table, index, lane), lower
+    return table.number(table, index, types.intp), lower
 
 
 @primitive
@@ -97,22 +123,4 @@ def poke(typing: Any, table: Any, index: Any, lane: Any, number: Any) -> Any:
         for part, pointer in zip(parts, pointers, strict=True):
             builder.store(part, pointer)
 
-    return types.void(table, index, lane, _number_type(table)), lower
-
-
-@primitive
-def store_complex(typing: Any, array: Any, start: Any, z: Any) -> Any:
-    """Write complex lanes to array[start : start + WIDTH] of a contiguous complex64 vector."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        order = [lane + part * WIDTH for lane in range(WIDTH) for part in (0, 1)]
-        interleaved = builder.shuffle_vector(
-            *split(context, builder, values[2], COMPLEX),
-            ir.VectorType(ir.IntType(32), 2 * WIDTH)(order),
-        )
-        first = builder.gep(
-            context.make_array(array)(context, builder, values[0]).data, [values[1]]
-        )
-        builder.store(interleaved, builder.bitcast(first, interleaved.type.as_pointer()), align=4)
-
-    return types.void(array, types.intp, z), lower
+    return types.void(table, index, types.intp, table.number), lower

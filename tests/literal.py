@@ -1,0 +1,101 @@
+"""The paper's equations, written literally in float64 NumPy. The kernels are held to this.
+
+Noise power and BS power are 1. To time it: `comp-env bench --reference tests.literal:plan_clusters`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+
+class Plan(NamedTuple):
+    bss: np.ndarray  # J_c
+    weighted_rate: float  # R̂^(c)
+    beams: dict  # UE -> √P^(c) G_k, (cluster antenna, stream)
+    rates: dict  # UE -> its estimated rate
+    margin: float  # the search's closest call, relative to the rate
+
+
+def mmse_estimate(observed, covariance, pilot_noise):
+    """vec Ĥ = Σ (Σ + σ² I)⁻¹ vec(H + η) for one link, where vec stacks columns."""
+    inverse = np.linalg.inv(covariance + pilot_noise * np.eye(len(covariance)))
+    return (covariance @ inverse @ observed.ravel("F")).reshape(observed.shape, order="F")
+
+
+def met_beams(selected):
+    """Block diagonalisation of each UE's selected eigenmodes Γ_k, at equal power."""
+    bases = {}
+    for ue, rows in selected.items():
+        others = [row for other in selected if other != ue for row in selected[other]]
+        free = linalg.null_space(np.array(others)) if others else np.eye(len(rows[0]))
+        bases[ue] = np.linalg.qr(free @ free.conj().T @ np.conj(rows).T)[0]
+    return bases
+
+
+def at_full_power(bases, bss):
+    loads = sum((abs(basis) ** 2).reshape(bss, -1).sum(axis=1) for basis in bases.values())
+    return {ue: basis / np.sqrt(loads.max()) for ue, basis in bases.items()}
+
+
+def log_det_rate(channel, own, others, noise):
+    """log2 det(I + H G P Gᴴ Hᴴ Ψ⁻¹), with the power already in the beams."""
+    psi = noise * np.eye(len(channel), dtype=complex)
+    for beam in others:
+        psi += channel @ beam @ beam.conj().T @ channel.conj().T
+    whitened = np.linalg.solve(np.linalg.cholesky(psi), channel @ own)
+    return np.log1p(linalg.svdvals(whitened) ** 2).sum() / np.log(2)
+
+
+def plan_cluster(estimate, gain, weights, members, max_rank=None, data_fraction=1.0):
+    bss = np.flatnonzero(members)
+    ues = np.flatnonzero(members[gain.argmax(axis=1)])
+    channel = {ue: np.hstack(estimate[ue, bss].astype(complex)) for ue in ues}
+    noise = 1 + gain[:, ~members].sum(axis=1)
+    modes = []
+    for ue in ues:
+        _, sigma, v_h = np.linalg.svd(channel[ue], full_matrices=False)
+        modes += [(ue, row) for row in (sigma[:, None] * v_h)[:max_rank]]
+
+    def score(chosen):
+        selected = {}
+        for ue, row in (modes[i] for i in chosen):
+            selected.setdefault(ue, []).append(row)
+        beams = at_full_power(met_beams(selected), len(bss))
+        rates = {
+            ue: data_fraction
+            * log_det_rate(channel[ue], own, [beams[m] for m in beams if m != ue], noise[ue])
+            for ue, own in beams.items()
+        }
+        return Plan(bss, sum(weights[ue] * rates[ue] for ue in rates), beams, rates, np.inf)
+
+    chosen, best, margin = [], Plan(bss, 0.0, {}, {}, np.inf), np.inf
+    while len(chosen) < min(len(modes), len(bss) * estimate.shape[3]):
+        options = [(score([*chosen, i]), i) for i in range(len(modes)) if i not in chosen]
+        options = sorted([(best, None), *options], key=lambda option: -option[0].weighted_rate)
+        (best, winner), (runner_up, _) = options[:2]
+        margin = min(margin, 1 - runner_up.weighted_rate / best.weighted_rate)
+        if winner is None:
+            break
+        chosen.append(winner)
+    return best._replace(margin=margin)
+
+
+def plan_clusters(estimate, gain, weights, membership, *, max_rank=None, data_fraction=1.0):
+    return [plan_cluster(estimate, gain, weights, m, max_rank, data_fraction) for m in membership]
+
+
+def achieved_rates(channel, plans, data_fraction=1.0):
+    """R_k on the true channel when all these plans are sent."""
+    ues, bss, _, bs_antennas = channel.shape
+    beams = {}
+    for plan in plans:
+        for ue, beam in plan.beams.items():
+            whole = np.zeros((bss, bs_antennas, beam.shape[1]), complex)
+            whole[plan.bss] = beam.reshape(len(plan.bss), bs_antennas, -1)
+            beams[ue] = whole.reshape(bss * bs_antennas, -1)
+    rates = np.zeros(ues)
+    for ue, own in beams.items():
+        others = [beams[m] for m in beams if m != ue]
+        rates[ue] = log_det_rate(np.hstack(channel[ue].astype(complex)), own, others, 1.0)
+    return data_fraction * rates
