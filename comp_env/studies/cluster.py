@@ -23,7 +23,7 @@ def play_on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
         running = {
             client.submit(play, sent[task.series], task.seed, pure=False): task for task in tasks
         }
-        for future in distributed.as_completed(running):
+        for future in distributed.as_completed(running, loop=client.loop):
             try:
                 outcome = future.result()
             except distributed.KilledWorker:

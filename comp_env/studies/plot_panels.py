@@ -1,6 +1,7 @@
 """The kinds of panel. Rows differ in marker, dashes or hatching, so colour is never needed."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _FILLS = ("#FFFFFF", "#F3CF80", "#66C5AB", "#2A86BC", "#E69E66", "#E0AFCA", "#BB
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
 _HATCHES = ("", "////", "....", "", "xxxx", "\\\\\\\\", "----", "||||", "++++")
+_SCHEME_STYLES = {"SCP": 0, "ISC": 1, "SC": 2, "DC": 3}
 _MAX_TICKS = 9
 
 Legend = dict[str, Any]
@@ -28,16 +30,16 @@ Legend = dict[str, Any]
 
 def draw_curves(axes: "Axes", rows: Sequence[Row], metric: str, x: str, log_x: bool) -> Legend:
     """A line along `x` for each label and each combination of the grid's other settings."""
-    labels = list(dict.fromkeys(row.label for row in rows))
+    styles = _styles(row.label for row in rows)
     variants = list(dict.fromkeys(_variant(row, x) for row in rows))
     legend = {}
     for (label, variant), line in _lines(rows, metric, x).items():
-        who, which = labels.index(label), variants.index(variant)
+        who, which = styles[label], variants.index(variant)
         line.sort(key=lambda row: row.point[x])
         values, errors = _values_and_errors([row[metric] for row in line])
         # Where x has no effect, the line is one result: mark its ends only.
-        every = len(line) - 1 if len({row.key for row in line}) == 1 and len(line) > 1 else 1
-        flat = every > 1 and np.ptp(values) == 0
+        flat = len({row.key for row in line}) == 1 and np.ptp(values) == 0
+        every = max(len(line) - 1, 1) if flat else 1
         legend[_name(label, variant)] = axes.errorbar(
             [row.point[x] for row in line],
             values,
@@ -46,8 +48,8 @@ def draw_curves(axes: "Axes", rows: Sequence[Row], metric: str, x: str, log_x: b
             marker=_cycle(_MARKERS, who),
             markerfacecolor="white" if which % 2 else _cycle(_COLOURS, who),
             linestyle=_cycle(_DASHES, which if len(variants) > 1 else who),
-            markevery=every if flat else 1,
-            errorevery=every if flat else 1,
+            markevery=every,
+            errorevery=every,
             elinewidth=0.6,
             capsize=2,
             capthick=0.6,
@@ -73,8 +75,7 @@ def draw_rate_bars(axes: "Axes", rows: Sequence[Row], metric: str, x: str | None
             _name(*name): {tick_label(row.point[x]): row[metric] for row in line}
             for name, line in lines.items()
         }
-    order = list(dict.fromkeys(_name(row.label, _variant(row, x)) for row in rows))
-    legend = draw_bars(axes, bars, order)
+    legend = _draw_bars(axes, bars, _styles(_name(row.label, _variant(row, x)) for row in rows))
     return legend if x else {}
 
 
@@ -86,17 +87,17 @@ def draw_breakdown(axes: "Axes", rows: Sequence[Row], metrics: Mapping[str, str]
         }
         for row in rows
     }
-    return draw_bars(axes, bars, list(bars), figures=len(bars) * len(metrics) <= 16)
+    return _draw_bars(axes, bars, _styles(bars), figures=len(bars) * len(metrics) <= 16)
 
 
-def draw_bars(
+def _draw_bars(
     axes: "Axes",
     bars: Mapping[str, Mapping[str, Estimate]],
-    order: Sequence[str],
+    styles: Mapping[str, int],
     *,
     figures: bool = False,
 ) -> Legend:
-    """`bars[name][group]` is one bar, styled by the name's place in `order`."""
+    """`bars[name][group]` is one bar. With `figures`, each has its value on top."""
     groups = list(dict.fromkeys(group for each in bars.values() for group in each))
     members = {group: [name for name in bars if group in bars[name]] for group in groups}
     width = 0.8 / max(map(len, members.values()), default=1)
@@ -113,18 +114,18 @@ def draw_bars(
             width,
             align="edge",
             yerr=errors,
-            color=_cycle(_FILLS, order.index(name) if len(order) > 1 else 3),
-            hatch=_cycle(_HATCHES, order.index(name)),
+            color=_cycle(_FILLS, styles[name]),
+            hatch=_cycle(_HATCHES, styles[name]),
             edgecolor="black",
             linewidth=0.6,
             error_kw={"elinewidth": 0.8, "capsize": 2},
         )
         if figures:
             texts = [f"{value:,.0f}" if value >= 100 else f"{value:.1f}" for value in values]
-            axes.bar_label(legend[name], texts, padding=2, fontsize=6.5)
+            axes.bar_label(legend[name], texts, padding=3, fontsize=7, rotation=90 * (width < 0.3))
     slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(groups)) > 40 else {}
     axes.set_xticks(range(len(groups)), groups, parse_math=False, **slant)
-    axes.margins(y=0.08)
+    axes.margins(y=0.15 if figures else 0.05)
     axes.grid(False, axis="x")
     return legend
 
@@ -140,7 +141,16 @@ def _lines(rows: Sequence[Row], metric: str, x: str | None) -> dict[tuple[str, s
         is_reference = row.reference is None or row.reference.label == row.label
         if not (metric.endswith("_gain") and is_reference):
             lines.setdefault((row.label, _variant(row, x)), []).append(row)
-    return lines
+    labels = list(dict.fromkeys(row.label for row in rows))
+    return dict(sorted(lines.items(), key=lambda line: labels.index(line[0][0])))
+
+
+def _styles(names: Iterable[str]) -> dict[str, int]:
+    """A style for each name. The paper's schemes look the same in every figure."""
+    names = list(dict.fromkeys(names))
+    taken = {name: _SCHEME_STYLES[name] for name in names if name in _SCHEME_STYLES}
+    free = (style for style in itertools.count() if style not in taken.values())
+    return {name: taken[name] if name in taken else next(free) for name in names}
 
 
 def _variant(row: Row, x: str | None) -> str:

@@ -11,7 +11,6 @@ import re
 import reprlib
 import sys
 import traceback
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -19,9 +18,10 @@ from typing import Any, TypeAlias
 import cloudpickle
 import joblib
 
-from comp_env import baselines
+from comp_env import agents, baselines
 from comp_env._checks import suggestion
 from comp_env._types import Policy
+from comp_env.agents.recipes import RECIPES
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy
 
@@ -31,7 +31,6 @@ _BUILT_IN: dict[str, Policy] = {
     "long_term": baselines.long_term,
     "random": baselines.RandomPolicy(0),
 }
-_SHIPPED_AGENTS = ("ppo", "ppo-exact")
 _IMPORT_PATH = re.compile(r"(?P<module>\w+(\.\w+)*):(?P<name>\w+(\.\w+)*)")
 
 
@@ -58,8 +57,8 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
     for name, built_in in _BUILT_IN.items():
         if policy is built_in or (isinstance(policy, str) and policy == name):
             return _frozen(built_in, name, name)
-    if isinstance(policy, str) and policy in _SHIPPED_AGENTS:
-        return _frozen(_load_agent(policy), policy, f"shipped:{policy}")
+    if isinstance(policy, str) and policy in RECIPES:
+        return _agent(policy, policy)
     if isinstance(policy, str) and (match := _IMPORT_PATH.fullmatch(policy)):
         return _imported(match["module"], match["name"], folder)
     if isinstance(policy, str | os.PathLike):
@@ -114,19 +113,18 @@ def _from_file(name: str, folder: Path) -> FrozenPolicy:
     if not name or not path.exists():
         raise ValueError(
             f"There is no policy or agent file {name!r}. "
-            f"{suggestion(name, [*_BUILT_IN, *_SHIPPED_AGENTS])} "
+            f"{suggestion(name, [*_BUILT_IN, *RECIPES])} "
             "For your own code, write module:function, like my_policy:act for ./my_policy.py."
         )
     if path.suffix == ".py":
         raise ValueError(f"Name the function in {name} that is the policy: {path.stem}:function.")
-    agent = _load_agent(path)
-    files = [path] if path.is_file() else sorted(filter(Path.is_file, path.iterdir()))
-    return _frozen(agent, name, f"file:{_digest(b''.join(file.read_bytes() for file in files))}")
+    return _agent(path, name)
 
 
-def _load_agent(name_or_path: str | Path) -> Policy:
-    load: Callable[[str | Path], Policy] = importlib.import_module("comp_env.agents").load
-    return load(name_or_path)
+def _agent(name_or_path: str | Path, name: str) -> FrozenPolicy:
+    """An agent is known by its weights, wherever its file lies and whatever that is called."""
+    agent = agents.load(name_or_path)
+    return _frozen(agent, name, f"agent:{agent.checksum}")
 
 
 def _frozen(policy: Policy, name: str, origin: str | None) -> FrozenPolicy:

@@ -88,9 +88,7 @@ def _parse(study: Mapping[str, Any], folder: Path, drops: int | None) -> Study:
         plot = PlotOptions.from_table(plot_table)
         plot.check_against(grid)
     with _naming("[network]"):
-        network = (
-            as_network(study["network"], folder=folder) if "network" in study else as_network(None)
-        )
+        network = as_network(study.get("network"), folder=folder)
 
     greedy = [e.label for e in entrants if e.policy.origin == "greedy" and e.scheme in (None, "dc")]
     design = Design(

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+import scipy.stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from comp_env.episodes import DropResult
+from comp_env.studies import Estimate, Row, paired_gain
+from comp_env.studies.rows import RATES
+from comp_env.studies.statistics import (
+    estimate,
+    pooled_geometric_mean,
+    pooled_percentile,
+    resample_counts,
+)
+
+RATE_TABLES = arrays(
+    float,
+    array_shapes(min_dims=2, max_dims=2, max_side=12),
+    elements=st.sampled_from([0.0, 1.0]) | st.floats(1e-3, 50),
+)
+
+
+def row_of(rates, *, numbers=None, ranks=(3, 1), **fields):
+    drops = {
+        number: DropResult(
+            ue_rates=ue_rates, rank_counts=np.array(ranks), bss=3, candidates=7, decision_seconds=0
+        )
+        for number, ue_rates in zip(numbers or range(len(rates)), rates, strict=True)
+    }
+    settings = {"scheme": "dc", "max_cluster_size": 2}
+    return Row(label="a", point={}, policy="a", settings=settings, key="", drops=drops, **fields)
+
+
+def lognormal_drops(rng, drops, ues=40):
+    """Half of the variance of the log rate, which is 0.25, is common to a drop."""
+    return np.exp(np.sqrt(0.125) * (rng.normal(size=(drops, 1)) + rng.normal(size=(drops, ues))))
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(RATE_TABLES, st.sampled_from([0, 5, 50, 95, 100]))
+def test_pooled_statistics_equal_those_of_the_drops_written_out(rates, percent):
+    counts = resample_counts(len(rates))[:30]
+    resamples = [np.repeat(rates, times.astype(int), axis=0) for times in counts]
+    expected = [np.percentile(each, percent) for each in resamples]
+    np.testing.assert_allclose(pooled_percentile(rates, percent, counts), expected, atol=1e-12)
+    expected = [np.prod(each ** (1 / each.size)) for each in resamples]
+    np.testing.assert_allclose(pooled_geometric_mean(rates, counts), expected, rtol=1e-10)
+
+
+def test_metrics_follow_their_definitions():
+    rates = lognormal_drops(np.random.default_rng(0), 6)
+    row = row_of(rates)
+    assert row["cell_rate"].value == pytest.approx(rates.sum() / 6 / 3)
+    assert row["edge_rate"].value == pytest.approx(np.percentile(rates, 5))
+    assert row["geometric_mean"].value == pytest.approx(scipy.stats.gmean(rates, axis=None))
+    assert row["rank_1_share"] == (75, 75, 75)
+    assert row["candidates_p50"].value == 7
+    assert row["full_search"] == Estimate(3 + 3)
+
+
+@pytest.mark.parametrize("drops", [2, 5, 30])
+def test_the_interval_of_a_mean_is_students(drops):
+    rates = 10 + lognormal_drops(np.random.default_rng(drops), drops)
+    expected = scipy.stats.ttest_1samp(rates.sum(axis=1) / 3, 0).confidence_interval()
+    value, _, high = row_of(rates)["cell_rate"]
+    assert high - value == pytest.approx(expected.high - value, rel=0.06)
+
+
+@pytest.mark.parametrize(("metric", "truth"), [("edge_rate", 0.43936), ("geometric_mean", 1.0)])
+def test_intervals_cover_the_truth_though_a_drops_ues_are_correlated(metric, truth):
+    rng, counts = np.random.default_rng(1), resample_counts(40)[:200]
+    intervals = [
+        estimate(RATES[metric](lognormal_drops(rng, 40, 10), 3, counts), 40) for _ in range(400)
+    ]
+    assert 0.91 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.98
+
+
+@pytest.mark.parametrize("metric", ["cell_rate", "edge_rate", "geometric_mean"])
+def test_pairing_cancels_what_the_drops_share(metric):
+    rates = lognormal_drops(np.random.default_rng(2), 8)
+    assert paired_gain(row_of(1.1 * rates), row_of(rates), metric) == pytest.approx((10, 10, 10))
+
+
+def test_a_gain_uses_only_the_drops_that_both_rows_have():
+    rates = lognormal_drops(np.random.default_rng(3), 4)
+    partial = row_of(2 * rates[[0, 3]], numbers=[0, 3])
+    assert paired_gain(partial, row_of(rates)) == pytest.approx((100, 100, 100))
+    assert paired_gain(partial, row_of(rates[1:3], numbers=[1, 2])) == Estimate(None)
+
+
+def test_one_drop_or_a_fixed_network_gives_no_interval():
+    rates = lognormal_drops(np.random.default_rng(4), 5)
+    for row in (row_of(rates[:1]), row_of(rates, single_drop=True, reference=row_of(rates))):
+        assert all(each.value is not None and each.low is None for each in row.metrics.values())
+
+
+@pytest.mark.filterwarnings("error")
+def test_silence_gives_zeros_and_nones_but_no_nan():
+    silent = row_of(np.zeros((3, 4)), ranks=(0, 0))
+    row = row_of(np.ones((3, 4)), reference=silent)
+    assert silent["geometric_mean"] == (0, 0, 0)
+    assert silent["starved_share"].value == 100
+    assert silent["rank_1_share"] == row["edge_rate_gain"] == Estimate(None)
+    assert paired_gain(silent, row) == (-100, -100, -100)
