@@ -7,7 +7,7 @@ from comp_env.scheduling.packing import exact_packing, greedy_packing
 
 
 def greedy(observation: Observation) -> Action:
-    """The paper's packing: take the free cluster with the highest R̂^(c)/|J_c| until none is left."""
+    """The paper's packing: take the free cluster of highest R̂^(c)/|J_c| until none is left."""
     return greedy_packing(observation["cluster_rate"], observation["membership"]).view(np.int8)
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from comp_env._checks import suggestion
+from comp_env.config import FIELDS
 from comp_env.registration import ID_SETTINGS
 
 
@@ -16,6 +18,8 @@ def _parse_settings(
         name, equals, text = (part.strip() for part in pair.partition("="))
         if not equals:
             raise click.BadParameter(f"write {pair!r} as field=value, like ue_antennas=2.")
+        if name not in FIELDS:
+            raise click.BadParameter(f"there is no setting {name!r}. {suggestion(name, FIELDS)}")
         if name in settings:
             raise click.BadParameter(f"{name} is set twice. Keep one.")
         settings[name] = parse_value(text)

@@ -55,7 +55,7 @@ class Network(ABC):
         """One drop, with all its randomness taken from `rng`."""
 
     def fading(self, config: Config, drop: Drop, rng: np.random.Generator) -> Fading | None:
-        """This drop's true channels, or None for the paper's Rayleigh fading on top of its gains."""
+        """This drop's true channels, or None for the paper's Rayleigh fading on its gains."""
         return None
 
     def static_clusters(self, config: Config) -> Membership:

@@ -1,0 +1,1 @@
+"""The measurements behind `comp-env bench`. Nothing here is public."""

@@ -1,0 +1,153 @@
+"""Further measurements, all on the paper's scenario unless their names say otherwise."""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from comp_env.baselines import RandomPolicy, exact, greedy
+from comp_env.benchmark.timing import GreedyRun, peak_memory_mb, side_by_side
+from comp_env.env import CoMPClusteringEnv
+from comp_env.episodes import drop_seed
+from comp_env.phy import plan_clusters
+
+Figures = dict[str, float | None]
+
+_AGREEMENT_CASES: dict[str, dict[str, Any]] = {
+    "ue_antennas=1": {"ue_antennas": 1},
+    "ue_antennas=2": {"ue_antennas": 2},
+    "ue_antennas=4": {},
+    "max_rank=1": {"max_rank": 1},
+    "ue_correlation=0.9": {"ue_correlation": 0.9},
+    "csi=mmse": {"csi": "mmse"},
+    "max_cluster_size=6": {"max_cluster_size": 6},
+}
+_FIRST_STEP = "import gymnasium as gym; gym.make('comp_env:CoMP-DC-v0').reset(seed=0)"
+_EVERY_KERNEL = "from comp_env.compilation import compile_kernels; compile_kernels()"
+
+
+def startup(seconds: float) -> Figures:
+    """Wall seconds of new processes: compiling every kernel, and then import, make and reset."""
+    with tempfile.TemporaryDirectory() as cache:
+
+        def wall_seconds(program: str) -> float:
+            start, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+            command = [sys.executable, "-c", program]
+            subprocess.run(command, env=variables, check=True, capture_output=True)
+            return time.perf_counter() - start
+
+        return {"compiling, s": wall_seconds(_EVERY_KERNEL), "cached, s": wall_seconds(_FIRST_STEP)}
+
+
+def memory(seconds: float) -> Figures:
+    """Peak resident memory as a long run goes on."""
+    run, figures, done = GreedyRun(), {}, 0
+    for steps in (2_000, 20_000):
+        for _ in range(steps - done):
+            run()
+        figures[f"peak after {steps:,} steps, MB"], done = peak_memory_mb(), steps
+    return figures
+
+
+def calls(seconds: float) -> Figures:
+    """CPU time of the calls that go with a step, as a share of one."""
+    run, observations = GreedyRun(), []
+    for _ in range(50):
+        run()
+        observations.append(run.observation)
+    preview, policy = run.env.get_wrapper_attr("preview"), RandomPolicy(0)
+    actions = np.array([policy(run.observation) for _ in range(64)])
+    tasks: dict[str, Callable[[], object]] = {
+        "step": GreedyRun(),
+        "exact": lambda: [exact(observation) for observation in observations],
+        "preview": lambda: [preview(action) for action in actions],
+        "batched preview": lambda: preview(actions),
+    }
+    times = side_by_side(tasks, seconds)
+    counts = {"exact": len(observations), "preview": len(actions), "batched preview": len(actions)}
+    return {
+        f"{name}, % of a step": 100 * times[name] / count / times["step"]
+        for name, count in counts.items()
+    }
+
+
+def parallel(seconds: float) -> Figures:
+    """Steps per second of wall time on two cores, over those on one."""
+    vectors = [gym.make_vec("comp_env:CoMP-DC-v0", count, "async") for count in (1, 2)]
+    tasks: dict[str, Callable[[], object]] = {
+        "one thread": GreedyRun(),
+        "two threads": GreedyRun(threads=2),
+    }
+    for name, vector in zip(("one worker", "two workers"), vectors, strict=True):
+        vector.reset(seed=0)
+        # Asking for every cluster leaves the packing to the greedy rule.
+        everything = np.ones(vector.action_space.shape or (), np.int8)
+        tasks[name] = functools.partial(vector.step, everything)
+    times = side_by_side(tasks, 2 * seconds, time.perf_counter)
+    for vector in vectors:
+        vector.close()
+    return {
+        "two vector-env workers, × one": 2 * times["one worker"] / times["two workers"],
+        "two threads, × one": times["one thread"] / times["two threads"],
+    }
+
+
+def scaling(seconds: float) -> Figures:
+    """CPU time of a step in other scenarios, over that of the paper's."""
+    runs = {
+        "paper": GreedyRun(),
+        "small": GreedyRun("CoMP-DC-small-v0"),
+        "csi=mmse": GreedyRun(csi="mmse"),
+        "search=exhaustive": GreedyRun(search="exhaustive"),
+        "max_cluster_size=6": GreedyRun(max_cluster_size=6),
+        "rings=2": GreedyRun(rings=2),
+        "rings=4": GreedyRun(rings=4),
+    }
+    times = side_by_side(runs, seconds)
+    paper, small = times.pop("paper"), times.pop("small")
+    return {
+        "CoMP-DC-small-v0, × the steps per second": paper / small,
+        **{f"{name}, × the step time": step / paper for name, step in times.items()},
+        "peak memory with all of these open, MB": peak_memory_mb(),
+    }
+
+
+def agreement(seconds: float) -> Figures:
+    """How often the ranked search ends with the exhaustive one's plan, over ten test drops."""
+    figures: Figures = {}
+    for name, settings in _AGREEMENT_CASES.items():
+        env, same = CoMPClusteringEnv(**settings), []
+        every = 40 if "max_cluster_size" in settings else 8  # for about as many clusters in each
+        for drop in range(10):
+            observation, _ = env.reset(seed=drop_seed(0, drop))
+            for block in range(81):
+                if block % every == 0:
+                    same.append(_agrees(env))
+                observation = env.step(greedy(observation))[0]
+        clusters = np.concatenate(same)
+        figures[f"{name}, % of {len(clusters):,} clusters"] = 100 * float(clusters.mean())
+    return figures
+
+
+def _agrees(env: CoMPClusteringEnv) -> Any:
+    now = env.simulator
+    exhaustive = plan_clusters(
+        now.estimate,
+        now.gain,
+        now.fairness.weights,
+        now.membership,
+        max_rank=env.config.max_rank,
+        search="exhaustive",
+    )
+    return (exhaustive.precoder == now.plans.precoder).all(axis=(1, 2))
+
+
+# Memory comes before the suites that would raise the process's peak.
+SUITES = {suite.__name__: suite for suite in (memory, startup, calls, parallel, scaling, agreement)}

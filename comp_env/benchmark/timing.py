@@ -1,0 +1,63 @@
+"""Running an environment under the greedy policy, and timing things side by side."""
+
+import statistics
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from comp_env.baselines import greedy
+
+_WARM_UP = 20  # blocks; the first PF weights are far from typical ones
+
+
+class GreedyRun:
+    """Each call is one step of an endless run: the policy, `env.step`, and a reset when due."""
+
+    def __init__(self, env_id: str = "CoMP-DC-v0", **settings: Any) -> None:
+        self.env = gym.make(env_id, **settings)
+        self.policy = greedy
+        self.observation, _ = self.env.reset(seed=0)
+        for _ in range(_WARM_UP):
+            self()
+
+    def __call__(self) -> None:
+        self.observation, _, _, truncated, _ = self.env.step(self.policy(self.observation))
+        if truncated:
+            self.observation, _ = self.env.reset()
+
+
+def side_by_side(
+    tasks: Mapping[str, Callable[[], object]],
+    seconds: float,
+    clock: Callable[[], float] = time.process_time,
+) -> dict[str, float]:
+    """Seconds per call of each task, after giving each about `seconds` in all.
+
+    The tasks take turns, so that a change in the machine's speed meets them all alike. A task's
+    figure is the median over its turns.
+    """
+    turns = 9
+    samples: dict[str, list[float]] = {name: [] for name in tasks}
+    for task in tasks.values():
+        task()
+    for _ in range(turns):
+        for name, task in tasks.items():
+            calls, start = 0, clock()
+            while (elapsed := clock() - start) < seconds / turns or not calls:
+                task()
+                calls += 1
+            samples[name].append(elapsed / calls)
+    return {name: statistics.median(times) for name, times in samples.items()}
+
+
+def peak_memory_mb() -> float | None:
+    """This process's largest resident size so far, or None on Windows."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6

@@ -1,0 +1,86 @@
+import json
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from comp_env import CoMPClusteringEnv, Config, NoEffectWarning
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"ue_antenas": 2}, "no setting 'ue_antenas'. Did you mean 'ue_antennas'"),
+        ({"config": {"ringz": 2}}, "Did you mean 'rings'"),
+        ({"config": 3}, "config must be"),
+        ({"network": 3}, "network must be"),
+        ({"csi": "MMSE"}, "csi cannot be 'MMSE'. Did you mean 'mmse'"),
+        ({"reward": "sumrate"}, "Did you mean 'sum_rate'"),
+        ({"render_mode": "rgb"}, "render_mode"),
+        ({"rings": -1}, "rings must be a whole number from 0"),
+        ({"rings": 10**9}, "rings must be a whole number from 0"),
+        ({"blocks": 2.5}, "blocks must be a whole number"),
+        ({"blocks": True}, "blocks must be a whole number"),
+        ({"max_rank": 0}, "max_rank"),
+        ({"threads": 0}, "threads"),
+        ({"shadowing_db": float("nan")}, "shadowing_db must be a number from 0"),
+        ({"shadowing_db": "8"}, "shadowing_db must be a number from 0"),
+        ({"min_distance_m": 400}, "min_distance_m=400 leaves too little room"),
+        ({"ue_correlation": 1.1}, "ue_correlation must be a number from 0 to 1"),
+        ({"ue_correlation": np.eye(3)}, "ue_correlation .* 4 × 4 matrix"),
+        ({"ue_correlation": [[1, 0], [0]]}, "ue_correlation .* 4 × 4 matrix"),
+        ({"bs_correlation": np.tri(4)}, "bs_correlation must be Hermitian"),
+        ({"bs_correlation": 2 * np.eye(4)}, "trace 4, not 8"),
+        ({"bs_correlation": np.diag([3, 1, 1, -1])}, "positive semidefinite"),
+        ({"csi": "mmse", "pilot_fraction": 0.005}, "N·K = 840.*at least 0.00984"),
+        ({"csi": "mmse", "doppler_hz": 1000}, "or a longer block"),
+        ({"rings": 10, "ues_per_bs": 1000}, "too large.*channel.*Reduce"),
+        ({"bs_antennas": 64, "max_cluster_size": 20}, "too large.*precoders.*Reduce"),
+    ],
+)
+def test_bad_settings_name_the_field_and_the_remedy(settings, message):
+    with pytest.raises(ValueError, match=message):
+        CoMPClusteringEnv(**settings)
+
+
+def test_config_itself_suggests_the_nearest_name():
+    for make in (Config, Config().replace):
+        with pytest.raises(ValueError, match="Did you mean 'blocks'"):
+            make(block=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("pilot_fraction", {"pilot_fraction": 0.03}),
+        ("channel_profile", {"config": Config(channel_profile="epa")}),
+        ("max_cluster_size", {"scheme": "scp", "max_cluster_size": 4}),
+        ("max_rank", {"max_rank": 5}),
+        ("ue_correlation", {"ue_antennas": 1, "ue_correlation": 0.5}),
+    ],
+)
+def test_a_setting_with_no_effect_warns(name, settings):
+    with pytest.warns(NoEffectWarning, match=f"{name} has no effect"):
+        CoMPClusteringEnv(**settings)
+
+
+def test_a_whole_config_passes_through_json_without_warnings():
+    config = Config(ue_antennas=np.int64(2), ue_correlation=np.array([[1, 0.5j], [-0.5j, 1]]))
+    with warnings.catch_warnings(action="error"):
+        back = CoMPClusteringEnv(config=json.loads(json.dumps(config.to_dict()))).config
+    assert back == config
+    assert hash(back) == hash(config)
+
+
+def test_keywords_override_the_config():
+    env = gym.make("CoMP-SCP-v0", config=Config(blocks=7, rings=2), rings=0)
+    assert env.unwrapped.config == Config(scheme="scp", blocks=7, rings=0)
+
+
+def test_block_lengths_and_pilots():
+    etu, epa = Config(csi="mmse"), Config(csi="mmse", channel_profile="epa")
+    assert (etu.block_length, epa.block_length, etu.pilot_length) == (85_368, 1_967_442, 2561)
+    assert etu.pilot_noise == pytest.approx(4 * 10**2.3 / 2561)
+    assert etu.data_fraction == pytest.approx(0.97, abs=1e-5)
+    assert Config().data_fraction == 1
