@@ -1,6 +1,7 @@
 """The command group, and the one place where errors and warnings become single lines."""
 
 import importlib
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -40,6 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # As under `python -m`, so that module:function finds the user's own files.
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot encode a label like β
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
