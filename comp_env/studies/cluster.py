@@ -1,7 +1,9 @@
 """Playing drops on a Dask cluster. Results come back here, so workers need no shared disk."""
 
+import contextlib
+import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from comp_env._checks import require
@@ -13,7 +15,7 @@ from comp_env.studies.workers import WORKER_DIED, Failed, Outcomes, Task, play
 def play_on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
     """Dask itself moves the drops of a lost worker to the others."""
     distributed = require("distributed", "dask")
-    with _connect(distributed, address) as client:
+    with _no_client_log(), _connect(distributed, address) as client:
         _check_workers(client)
         # Sent once each, as tasks: unlike scattered data, those survive the loss of a worker.
         sent = {
@@ -41,12 +43,24 @@ def play_on_cluster(tasks: Sequence[Task], address: str) -> Outcomes:
 
 def _connect(distributed: Any, address: str) -> Any:
     try:
+        distributed.comm.get_address_host_port(address)  # a Client given a malformed one hangs
         return distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise ConnectionError(
             f"Cannot reach a Dask scheduler at {address!r}: {error}. "
             "Give the address that `dask scheduler` prints, like tcp://HOST:8786."
         ) from error
+
+
+@contextlib.contextmanager
+def _no_client_log() -> Iterator[None]:
+    """The client logs tracebacks of the same faults that it raises."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
 
 
 def _check_workers(client: Any) -> None:

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 import reprlib
+import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ MAX_ROWS = 2_000
 MAX_DROPS = 10_000
 MAX_TOTAL_DROPS = 200_000
 MAX_LABEL_LENGTH = 200
+_UNWRITABLE = frozenset({"Cc", "Cs", "Zl", "Zp"})  # controls, lone surrogates and line breaks
 
 Policies: TypeAlias = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 Split: TypeAlias = Literal["test", "validation"]
@@ -61,7 +63,7 @@ class Design:
 
     def __post_init__(self) -> None:
         drops = whole_number("drops", self.drops, 1, MAX_DROPS)
-        distinct = getattr(self.network, "distinct_drops", None) or drops
+        distinct = self.network.distinct_drops or drops
         if distinct < drops and not self.network.single_drop:
             # Repeats would pass for independent drops, and narrow the intervals.
             note = f"This network has only {distinct} drops, so each was run once."
@@ -107,7 +109,7 @@ def check_setting_names(names: Iterable[str]) -> None:
 def checked_text(field: str, text: object) -> str:
     """A label or title: one line of printable text."""
     fits = isinstance(text, str) and text.strip() and len(text) <= MAX_LABEL_LENGTH
-    if not (fits and all(char.isprintable() or char == "\u00a0" for char in str(text))):
+    if not (fits and _UNWRITABLE.isdisjoint(map(unicodedata.category, str(text)))):
         raise ValueError(
             f"{field} must be one line of text, of 1 to {MAX_LABEL_LENGTH} characters, "
             f"not {reprlib.repr(text)}."

@@ -32,9 +32,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.replace(path)
     except OSError as error:
         raise OSError(
-            error.errno,
             f"Cannot write {path}: {error.strerror}. What was saved before is kept; "
-            "mend the cause and run the same command to go on.",
+            "mend the cause and run the same command to go on."
         ) from error
     finally:
         with contextlib.suppress(OSError):

@@ -58,7 +58,7 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
         if policy is built_in or (isinstance(policy, str) and policy == name):
             return _frozen(built_in, name, name)
     if isinstance(policy, str) and policy in RECIPES:
-        return _agent(policy, policy)
+        return _frozen(agents.load(policy), policy)
     if isinstance(policy, str) and (match := _IMPORT_PATH.fullmatch(policy)):
         return _imported(match["module"], match["name"], folder)
     if isinstance(policy, str | os.PathLike):
@@ -69,7 +69,7 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
             f"{reprlib.repr(policy)}. Wrap a model: lambda obs: model.predict(obs)[0]."
         )
     name = getattr(policy, "__name__", type(policy).__name__)
-    return _frozen(policy, "lambda" if name == "<lambda>" else name, None)
+    return _frozen(policy, "lambda" if name == "<lambda>" else name)
 
 
 def describe_error(error: BaseException) -> str:
@@ -118,16 +118,10 @@ def _from_file(name: str, folder: Path) -> FrozenPolicy:
         )
     if path.suffix == ".py":
         raise ValueError(f"Name the function in {name} that is the policy: {path.stem}:function.")
-    return _agent(path, name)
+    return _frozen(agents.load(path), name)
 
 
-def _agent(name_or_path: str | Path, name: str) -> FrozenPolicy:
-    """An agent is known by its weights, wherever its file lies and whatever that is called."""
-    agent = agents.load(name_or_path)
-    return _frozen(agent, name, f"agent:{agent.checksum}")
-
-
-def _frozen(policy: Policy, name: str, origin: str | None) -> FrozenPolicy:
+def _frozen(policy: Policy, name: str, origin: str | None = None) -> FrozenPolicy:
     try:
         policy = policy() if isinstance(policy, type) else policy
     except Exception as error:
@@ -147,6 +141,9 @@ def _frozen(policy: Policy, name: str, origin: str | None) -> FrozenPolicy:
 
 def _state_digest(policy: Policy, pickled: bytes) -> str:
     """A digest of a callable's code and of what it holds, the same in the next run if possible."""
+    # Naming the class imports torch, which is loaded already if this is an agent.
+    if "comp_env.agents.agent" in sys.modules and type(policy) is agents.Agent:
+        return f"agent:{policy.checksum}"
     if inspect.isfunction(policy):
         return _digest(_source(policy).encode() + pickled)
     # cloudpickle gives each class of a script a random id, which joblib's hash does not.

@@ -53,8 +53,10 @@ def read_study(study: StudyLike, *, drops: int | None = None) -> Study:
 
 
 def _toml(text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise ValueError('The file is empty. A study needs at least a line like schemes = ["dc"].')
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\u00a0", " "))  # as pasted from a web page
     except RecursionError:
         raise ValueError("Its brackets are nested too deeply.") from None
     except tomllib.TOMLDecodeError as error:

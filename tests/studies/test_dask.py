@@ -85,3 +85,10 @@ def test_an_address_with_no_scheduler_is_named(tiny):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(ConnectionError, match=f"Cannot reach a Dask scheduler at '{address}'"):
             evaluate(scheduler=address, drops=1, progress=False, **tiny)
+
+
+@pytest.mark.parametrize("address", ["tpc://127.0.0.1:1", "127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address_is_refused_without_connecting(tiny, monkeypatch, address):
+    monkeypatch.delattr(distributed, "Client")
+    with pytest.raises(ConnectionError, match="like tcp://HOST:8786"):
+        evaluate(scheduler=address, drops=1, progress=False, **tiny)

@@ -16,8 +16,8 @@ from comp_env.studies import evaluate
 
 
 class TwoCells(Network):
-    def __init__(self, cross=1.0, *, fixed=True, distinct=None):
-        self.cross, self.fixed, self.distinct = cross, fixed, distinct
+    def __init__(self, cross=1.0, *, distinct=1):
+        self.cross, self.distinct = cross, distinct
 
     def size(self, config):
         return 2, 2
@@ -25,7 +25,6 @@ class TwoCells(Network):
     def drop(self, config, rng):
         return Drop(gain=np.array([[10, self.cross], [self.cross, 10]]))
 
-    single_drop = property(lambda self: self.fixed)
     distinct_drops = property(lambda self: self.distinct)
 
 
@@ -114,8 +113,11 @@ def test_an_agent_file_is_known_by_its_weights(run, played, tmp_path):
     agent = comp_env.agents.load("ppo")
     agent.save(tmp_path / "copy.safetensors")
     agent.untrained().save(tmp_path / "untrained.safetensors")
-    results = run(["ppo", tmp_path / "copy.safetensors", "untrained.safetensors"], schemes=())
-    assert results.rows[1].key == results.rows[2].key != results.rows[3].key
+    results = run(
+        ["ppo", agent, tmp_path / "copy.safetensors", "untrained.safetensors"], schemes=()
+    )
+    assert len({row.key for row in results.rows[1:4]}) == 1
+    assert len(played) == 3 * 3
     assert results["untrained.safetensors"]["cell_rate_gain"].value == 0
 
 
@@ -132,7 +134,7 @@ def test_an_own_network_skips_isc_and_sc_and_a_fixed_one_has_no_intervals():
 
 
 def test_a_recordings_drops_are_not_repeated():
-    network = TwoCells(fixed=False, distinct=2)
+    network = TwoCells(distinct=2)
     results = evaluate(network=network, drops=9, blocks=4, jobs=1, progress=False)
     assert len(results["SCP"].drops) == results.drops == 2
     assert "only 2 drops" in str(results)

@@ -88,6 +88,14 @@ def test_a_file_saved_on_windows_reads_the_same(study_file, mark, encoding):
     assert [point for _, point, _ in clean[4]] == [{"max_rank": 1}, {"max_rank": None}]
 
 
+def test_pasted_text_is_read_and_an_empty_file_is_not(study_file):
+    path = study_file("title\u00a0= '\U0001f468\u200d\U0001f52c\u3000a'")
+    assert read_study(path).design.title == "\U0001f468\u200d\U0001f52c\u3000a"
+    path.write_text("\n")
+    with pytest.raises(ValueError, match="empty"):
+        read_study(path)
+
+
 def test_a_dict_may_hold_numpy_values(study):
     matrix = np.array([[1, 0.5j], [-0.5j, 1]])
     grid = {"max_rank": np.arange(1, 3), "ue_correlation": [np.float32(0.5), matrix]}

@@ -156,12 +156,13 @@ CLAIMS: dict[str, Callable[[Results], Claims]] = {
     "2-ue-antennas": _ue_antennas,
     "3-ranks": _ranks,
     "4-rank-limit": _rank_limit,
-    "5-correlation": _correlation,
-    "6-cluster-size": _cluster_size,
+    "5-correlation-printed": _correlation,
+    "6-cluster-size-printed": _cluster_size,
     "7-pilots-epa": _pilots_epa,
     "8-pilots-etu": _pilots_etu,
 }
-"""By the name of the study's file in baselines/."""
+"""By the name of the study's file in baselines/. NAME-printed is the part of NAME's grid at which
+the paper prints numbers, with more drops."""
 
 
 def _gain(results: Results, name: str, paper: float, tolerance: float = 6, **point: Any) -> Figure:

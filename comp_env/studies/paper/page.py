@@ -20,13 +20,13 @@ Resource Allocation Algorithm for Downlink CoMP Systems with Multiple Antenna UE
 {verdict}
 
 ```sh
-comp-env paper           # all eight studies; rewrites this page and baselines/results/
+comp-env paper           # all studies; rewrites this page and baselines/results/
 comp-env paper --quick   # a few drops of each, written only under results/
 ```
 
 ## Method
 
-- Each section is one study file in `baselines/`, run by comp-env {versions} on drops of {blocks}
+- The studies are the files in `baselines/`, run by comp-env {versions} on drops of {blocks}
   blocks from seed {seed}. All schemes and settings share those drops. DC uses the greedy packing.
 - Rates are in bit/s/Hz. The *edge rate* is the 5th percentile of the UE rate over all drops, and
   the *gain* is DC's edge rate over SCP's.
@@ -46,6 +46,8 @@ class Section(NamedTuple):
     name: str
     results: Results
     claims: Sequence[Figure | Statement]
+    plotted: str  # the study whose plot is shown
+    plotted_drops: int
 
     @property
     def figures(self) -> list[Figure]:
@@ -89,19 +91,22 @@ def verdict(sections: Sequence[Section]) -> str:
 
 
 def _section(section: Section, folder: str) -> Iterator[str]:
-    results, files = section.results, f"{folder}/{section.name}"
-    yield f"## {results.title}"
-    yield (
-        f"`baselines/{section.name}.toml`, {results.drops} drops: "
-        f"[CSV]({files}/summary.csv), [PDF]({files}/plot.pdf)."
-    )
+    title, plot = section.results.title, f"{folder}/{section.plotted}/plot"
+    yield f"## {title}"
+    yield f"From {_source(section.name, section.results.drops, folder)}."
     if section.figures:
         headings = ["Quantity", "Paper", "comp-env", "Tolerance", "Within"]
         yield _table(headings, (_figure_cells(each, section.judged) for each in section.figures))
     if statements := [claim for claim in section.claims if isinstance(claim, Statement)]:
         headings = ["The paper says", "Measure", "comp-env (%)", "Holds"]
         yield _table(headings, map(_statement_cells, statements))
-    yield f"![{results.title}]({files}/plot.png)"
+    yield f"![{title}]({plot}.png)"
+    source = f", from {_source(section.plotted, section.plotted_drops, folder)}"
+    yield f"[The figure as PDF]({plot}.pdf){source * (section.plotted != section.name)}."
+
+
+def _source(name: str, drops: int, folder: str) -> str:
+    return f"`baselines/{name}.toml`, {drops} drops ([CSV]({folder}/{name}/summary.csv))"
 
 
 def _figure_cells(figure: Figure, judged: bool) -> list[str]:

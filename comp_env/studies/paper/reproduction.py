@@ -15,7 +15,8 @@ from comp_env.studies.sweep import run_checked
 
 QUICK_DROPS = 4
 
-_PUBLISHED = (MANIFEST, "summary.csv", *PLOTS)
+_PLOTTED = {name: name.removesuffix("-printed") for name in CLAIMS}
+STUDIES = tuple(sorted({*CLAIMS, *_PLOTTED.values()}))
 
 
 class Reproduction(NamedTuple):
@@ -46,7 +47,7 @@ def reproduce(
     out = checkout / "results" / ("paper-quick" if quick else "paper")
     drops = QUICK_DROPS if quick else None
     studies = {
-        name: read_study(checkout / "baselines" / f"{name}.toml", drops=drops) for name in CLAIMS
+        name: read_study(checkout / "baselines" / f"{name}.toml", drops=drops) for name in STUDIES
     }
 
     results = {name: run_checked(study, out / name, runner) for name, study in studies.items()}
@@ -55,13 +56,16 @@ def reproduce(
             f"No page was written, because of failed drops: {len(failures)}. The same command "
             f"tries them again. The first: {failures[0]}"
         )
-    sections = [Section(name, each, list(CLAIMS[name](each))) for name, each in results.items()]
+    sections = [
+        Section(name, results[name], list(CLAIMS[name](results[name])), drawn, results[drawn].drops)
+        for name, drawn in _PLOTTED.items()
+    ]
 
     if quick:
         path, text = out / "paper.md", page(sections, folder=".", command="comp-env paper --quick")
     else:
-        for name in CLAIMS:
-            for file in _PUBLISHED:
+        for name in STUDIES:
+            for file in (MANIFEST, "summary.csv", *(PLOTS if name in _PLOTTED.values() else ())):
                 content = (out / name / file).read_bytes()
                 write_atomically(checkout / "baselines" / "results" / name / file, content)
         path = checkout / "docs" / "paper.md"
