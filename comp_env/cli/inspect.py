@@ -11,7 +11,7 @@ from comp_env.cli.options import env_option, settings_option
 from comp_env.episodes import MAX_SEED, drop_seed
 from comp_env.networks.base import Network
 from comp_env.networks.inspection.picture import save_map
-from comp_env.networks.inspection.summary import drop_of_seed, drop_summary, reading_summary
+from comp_env.networks.inspection.summary import drop_of_seed, drop_summary, reading_summary, title
 from comp_env.networks.inspection.text_map import text_map
 from comp_env.registration import ID_SETTINGS
 from comp_env.scenario import build_scenario
@@ -46,5 +46,5 @@ def command(
     if drop.layout is not None:
         click.echo(f"\n{text_map(drop.layout)}")
     if map_path is not None:
-        save_map(drop, map_path, str(network or "hexagonal grid"))
+        save_map(drop, map_path, title(network))
         click.echo(f"\nWrote {map_path}")

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -31,10 +32,10 @@ class LoadedNetwork(Network):
         return self
 
     def __repr__(self) -> str:
-        return f"<{self._description['kind']} of {self.report.source}>"
+        return f"<{self}>"
 
     def __str__(self) -> str:
-        return f"{self._description['kind']} of {self.report.source}"
+        return f"{self._description['kind']} of {Path(self.report.source).name}"
 
 
 def content_hash(*arrays: NDArray[Any]) -> str:

@@ -49,22 +49,23 @@ def parse_axes(axes: str | Sequence[str] | None) -> str | tuple[str, ...]:
 
 def name_axes(stored: StoredArray, axes: str | tuple[str, ...]) -> tuple[str | None, ...]:
     """A name for each of the stored axes; None for one of length 1 that means nothing."""
-    names = _preset_axes(stored, axes) if isinstance(axes, str) else axes
     count = len(stored.shape)
     # MATLAB gives a list of cells two axes, and drops an array's last axes if they have length 1.
-    if len(names) == count - 1 and len(stored.outer) == 2 and 1 in stored.outer:
-        spare = stored.outer.index(1)
-        return (*names[:spare], None, *names[spare:])
+    wants_list = axes == "deepmimo" or (not isinstance(axes, str) and len(axes) == count - 1)
+    is_list = wants_list and len(stored.outer) == 2 and 1 in stored.outer
+    count -= is_list
+    names = _preset_axes(stored, axes, count) if isinstance(axes, str) else axes
     if len(names) == count or (stored.matlab and len(names) > count):
-        return names[:count]
+        spare = stored.outer.index(1) if is_list else count
+        return (*names[:spare], *[None] * is_list, *names[spare:count])
     raise stored.report.error(
         f"its shape is {stored.shape}, which is not the {len(names)} axes {', '.join(names)}. "
         f"Name every axis in order with {option('axes')}, from: {', '.join(AXES)}."
     )
 
 
-def _preset_axes(stored: StoredArray, preset: str) -> tuple[str, ...]:
-    count, outer = len(stored.shape), len(stored.outer)
+def _preset_axes(stored: StoredArray, preset: str, count: int) -> tuple[str, ...]:
+    outer = len(stored.outer)
     if preset == "sionna":
         return _SIONNA[1:] if count == 6 else _SIONNA  # its ray tracer has no batch axis
     if preset == "deepmimo":

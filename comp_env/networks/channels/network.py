@@ -101,12 +101,7 @@ class RecordedChannels(LoadedNetwork):
 
     @property
     def distinct_drops(self) -> int | None:
-        """How many consecutive seeds give different gains; None where the UEs are a sample."""
         return len(self._gain) if self._ues == len(self._heard) else None
-
-    @property
-    def single_drop(self) -> bool:
-        return self.distinct_drops == 1
 
 
 @dataclass(frozen=True)

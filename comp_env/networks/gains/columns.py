@@ -2,7 +2,7 @@
 
 import fnmatch
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,13 +25,16 @@ def long_value_column(table: Table) -> int | None:
     """The column of values if the table has a row for each link, and None if it is wide."""
     if table.chosen.get("value") is not None:
         return table.chosen["value"]
-    if table.find("bs") is None:
-        return None
     families = _families(table, _candidates(table))
-    # A wide table may also say which BS serves, and how well.
-    if "bs" not in table.chosen and any(len(members) > 1 for members in families):
+    has_bs = table.find("bs") is not None
+    # A wide table may also say which BS serves, and how well, but it has each UE only once.
+    is_long = has_bs and ("bs" in table.chosen or _repeats_ues(table))
+    if not is_long and any(len(members) > 1 for members in families):
         return None
-    if (value := table.find("value")) is not None:
+    value = table.find("value")
+    if not has_bs:  # then it is one BS's, unless an unknown column might name the BSs
+        return value if len(table.names) - len(_unrelated(table)) > 1 else None
+    if value is not None:
         return value
     if [len(members) for members in families] == [1]:
         return families[0][0]
@@ -45,11 +48,12 @@ def long_value_column(table: Table) -> int | None:
 def wide_columns(table: Table, scale: Scale, bs_columns: str | Sequence[str] | None) -> list[int]:
     """The BSs' columns, ordered by name so that the file's order of columns does not matter."""
     columns = _detected(table, scale) if bs_columns is None else _named(table, bs_columns)
-    for name in {column_key(table.names[i]) for i in columns}:
-        if len(same := [i for i in columns if column_key(table.names[i]) == name]) > 1:
-            names = [table.names[i].casefold() for i in same]
-            if len(set(names)) < len(names):
-                raise table.report.error(f"two columns are called {quoted(names[0])}. Rename one.")
+    name, count = Counter(table.names[i].casefold() for i in columns).most_common(1)[0]
+    if count > 1:
+        raise table.report.error(f"{count} columns are called {quoted(name)}. Rename all but one.")
+    unused = set(range(len(table.names))) - {*columns, *table.filtered, table.find("ue")}
+    if ignored := [table.names[i] for i in sorted(unused) if table.names[i]]:
+        table.report.leave_out(f"the columns {listed(ignored, 12)}", "not BSs", expected=True)
     return sorted(columns, key=lambda i: natural_order(table.names[i]))
 
 
@@ -106,6 +110,11 @@ def _detected(table: Table, scale: Scale) -> list[int]:
     if len(numbered) > 1:
         raise table.report.error(f"the columns {names} are of several kinds. {remedy}")
     columns = numbered[0] if numbered else candidates
+    if all(re.match("(?:ue|user)#", family(table.names[i])) for i in columns):
+        raise table.report.error(
+            f"the columns {names} seem to be UEs, where each UE needs a row and each BS a column. "
+            f"Transpose the table. Otherwise: {remedy}"
+        )
     if any("neighbo" in table.names[i].casefold() for i in columns):
         raise table.report.error(
             f"the columns {names} seem to rank each row's neighbours, where one column must stay "
@@ -113,7 +122,7 @@ def _detected(table: Table, scale: Scale) -> list[int]:
         )
     if others := [table.names[i] for i in candidates if i not in columns]:
         table.report.warn(f"the numbers under {listed(others)} were not taken for a BS's. {remedy}")
-    elif not numbered and len(columns) > 1:
+    elif (not numbered and len(columns) > 1) or (columns[0] == 0 and _counts_rows(table)):
         table.report.warn(f"each of the columns {names} was taken for a BS. {remedy}")
     return columns
 
@@ -136,11 +145,19 @@ def _candidates(table: Table) -> list[int]:
 def _holds_numbers(table: Table, column: int) -> bool:
     present = (text for text in table.fields[:, column] if text and not is_missing(text))
     sample = [readings(text) for text, _ in zip(present, range(_SAMPLE_ROWS), strict=False)]
-    if column == 0 and len(sample) > 2:  # a first column that counts the rows is their index
-        counts = np.array([min(values, default=np.nan) for values in sample])
-        if counts[0] in (0, 1) and (np.diff(counts) == 1).all():
-            return False
-    return 2 * sum(map(bool, sample)) >= max(len(sample), 1)
+    is_index = column == 0 and _counts_rows(table)
+    return not is_index and 2 * sum(map(bool, sample)) >= max(len(sample), 1)
+
+
+def _counts_rows(table: Table) -> bool:
+    """Whether the first column runs 0, 1, 2, … or 1, 2, 3, …"""
+    counts = [min(readings(text), default=np.nan) for text in table.fields[:_SAMPLE_ROWS, 0]]
+    return len(counts) > 2 and counts[0] in (0, 1) and bool((np.diff(counts) == 1).all())
+
+
+def _repeats_ues(table: Table) -> bool:
+    column = table.find("ue")
+    return column is not None and len(set(table.texts(column))) < len(table)
 
 
 def _families(table: Table, columns: list[int]) -> list[list[int]]:

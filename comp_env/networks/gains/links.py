@@ -14,7 +14,8 @@ from comp_env.networks.gains.columns import (
 )
 from comp_env.networks.gains.quantities import Scale
 from comp_env.networks.report import Report, counted, listed, option, quoted
-from comp_env.networks.tables.filters import identity
+from comp_env.networks.tables.filters import identity, warn_of_mixed_carriers
+from comp_env.networks.tables.names import BS_SCOPE
 from comp_env.networks.tables.numbers import is_missing, parse_small_number
 from comp_env.networks.tables.positions import position_columns
 from comp_env.networks.tables.table import Table
@@ -43,17 +44,21 @@ def table_links(
     if value is None:
         columns = wide_columns(table, scale, bs_columns)
         identifying = [column] if (column := table.find("ue")) is not None else []
-        table.note_columns(ue=column)
+        if identifying:
+            table.note_columns(ue=column)
         bs_names = [table.names[i] for i in columns]
         bs: IntArray = np.broadcast_to(np.arange(len(columns)), (len(table), len(columns)))
     else:
         columns = [value]
         identifying, bs_column = _link_columns(table, value)
         bs_names, bs = _number_bss(table, bs_column)
+        _check_ids_are_unique(table, bs_column, bs[:, 0])
     ue = _number_ues(table, identifying)
     ues, first_rows = np.unique(ue, return_index=True)
     check_link_count(len(ues), len(bs_names), table.report)
     check_named_quantity(table, columns[0], scale)
+    if value is not None:
+        warn_of_mixed_carriers(table)
 
     gain = np.column_stack([_column_gains(table, column, scale) for column in columns])
     link = ue[:, None] * len(bs_names) + bs
@@ -77,7 +82,8 @@ def _link_columns(table: Table, value: int) -> tuple[list[int], int]:
         role = "bs" if bs is None else "ue"
         raise table.report.error(
             f"none of the columns {listed(table.names, 20)} says which {role.upper()} a row is of. "
-            f"Name it, as in {option('columns', {role: 'NAME'})}."
+            f"Name it, as in {option('columns', {role: 'NAME'})}, or if each BS has a column, name "
+            f"those with {option('bs_columns')}."
         )
     table.note_columns(**identifying, bs=bs, value=value)
     for column in (*identifying.values(), bs):
@@ -96,6 +102,24 @@ def _number_bss(table: Table, column: int) -> tuple[list[str], IntArray]:
     ordered = sorted(names, key=lambda key: (natural_order(key), key))
     number = {key: i for i, key in enumerate(ordered)}
     return [names[key] for key in ordered], np.array([[number[ids[text]]] for text in texts])
+
+
+def _check_ids_are_unique(table: Table, column: int, bs: IntArray) -> None:
+    """Sector numbers and PCIs recur across sites and carriers."""
+    for scope in set() if "bs" in table.chosen else set(table.matching(BS_SCOPE)) - {column}:
+        texts = table.texts(scope)
+        ids = {text: identity(text) for text in set(texts)}
+        first: dict[int, int] = {}
+        for row, (number, text) in enumerate(zip(bs.tolist(), texts, strict=True)):
+            if ids[texts[earlier := first.setdefault(number, row)]] != ids[text]:
+                raise table.error(
+                    f"this BS has another {quoted(table.names[scope])} in row "
+                    f"{table.numbers[earlier]}, so its id may stand for several. Give each its own "
+                    f"id, choose with {option('where')}, or if they are one BS, say "
+                    f"{option('columns', {'bs': table.names[column]})}.",
+                    row,
+                    column,
+                )
 
 
 def _number_ues(table: Table, columns: list[int]) -> IntArray:

@@ -38,5 +38,5 @@ class GainTable(LoadedNetwork):
         return GEOMETRY_SETTINGS
 
     @property
-    def single_drop(self) -> bool:
-        return self._ues == len(self._gain)
+    def distinct_drops(self) -> int | None:
+        return 1 if self._ues == len(self._gain) else None

@@ -21,10 +21,16 @@ def drop_of_seed(network: Network, config: Config, seed: int) -> Drop:
     return dataclasses.replace(drop, gain=checked_gain(drop.gain))
 
 
+def title(network: Network | None) -> str:
+    if network is None:
+        return "the hexagonal grid"
+    return str(network) if isinstance(network, LoadedNetwork) else type(network).__name__
+
+
 def reading_summary(network: Network | None) -> str:
     """How the network was read. Warnings are left out, since they were given as they arose."""
     if not isinstance(network, LoadedNetwork):
-        return aligned([("Source", network.describe()["kind"] if network else "hexagonal grid")])
+        return aligned([("Source", title(network))])
     facts = [fact for fact in network.report.facts if fact[0] != "Warning"]
     return aligned([("Source", network.report.source), *facts])
 
@@ -71,7 +77,7 @@ def anchor_snrs_db(gain: Gains) -> tuple[FloatArray, FloatArray]:
 def _drops(network: Network) -> str:
     if network.single_drop:
         return "a single one, so results get no interval"
-    if (count := getattr(network, "distinct_drops", None)) is not None:
+    if (count := network.distinct_drops) is not None:
         return f"{count:,}, played in turn; one is shown"
     return "a new one for every seed; one is shown"
 

@@ -1,5 +1,6 @@
 """From a table's rows to cells: azimuths, repeated rows, and who shares a site."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,14 @@ from comp_env._types import BoolArray, FloatArray, IntArray
 from comp_env.networks.report import counted, listed, option, quoted
 from comp_env.networks.sites.region import MAX_CELLS
 from comp_env.networks.tables.filters import identity
-from comp_env.networks.tables.names import CARRIER, CELL_IDS, ID_SCOPE
+from comp_env.networks.tables.names import CELL_IDS, ID_SCOPE
 from comp_env.networks.tables.numbers import is_missing, parse_small_number, plain
 from comp_env.networks.tables.positions import Positions
 from comp_env.networks.tables.table import Table
 
 SAME_SITE_M = 1.0
 _OMNI = ("omni", "omnidirectional", "omni-directional", "nd")
+_HINT = re.compile(r"(?<![a-z])(?:az|azi|dir|direction|bearing|orientation)(?![a-z])", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,22 @@ def read_azimuths(table: Table, column: int | None) -> tuple[FloatArray, BoolArr
             f"column {quoted(name)}",
         )
     return degrees % 360, invalid
+
+
+def warn_of_missing_azimuths(table: Table, column: int | None) -> None:
+    """Cells should not become omnidirectional by oversight."""
+    if column is not None:
+        if (unstated := np.array([is_missing(text) for text in table.texts(column)])).any():
+            table.report.warn(
+                f"no azimuth in {table.rows_named(unstated)}: omnidirectional, unless "
+                f"{option('sectors')} is set. Write 'omni' there to say so."
+            )
+    elif "azimuth" not in table.chosen and (names := list(filter(_HINT.search, table.names))):
+        table.report.warn(
+            f"no azimuths were read. If {listed(names)} holds them, give each cell a row and say "
+            f"{option('columns', {'azimuth': names[0]})}; if not, "
+            f"{option('columns', {'azimuth': ''})}."
+        )
 
 
 def distinct_rows(
@@ -97,18 +115,6 @@ def _check_agree(
             rows[1],
             column,
         )
-
-
-def warn_of_mixed_carriers(table: Table) -> None:
-    for column in table.matching(CARRIER):
-        values = {identity(text): text for text in table.texts(column) if not is_missing(text)}
-        if len(values) > 1 and column not in table.filtered:
-            name, texts = table.names[column], list(values.values())
-            table.report.warn(
-                f"column {quoted(name)} has {listed(texts)}, but all cells are simulated on one "
-                f"carrier. Choose with {option('where', {name: texts[0]})}."
-            )
-            return
 
 
 def group_into_sites(metres: FloatArray, azimuths: FloatArray, sectors: int) -> Cells:

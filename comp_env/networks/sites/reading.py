@@ -15,14 +15,13 @@ from comp_env.networks.sites.cells import (
     distinct_rows,
     group_into_sites,
     read_azimuths,
-    warn_of_mixed_carriers,
+    warn_of_missing_azimuths,
 )
 from comp_env.networks.sites.coverage import LONGEST_REACH_M, Coverage
 from comp_env.networks.sites.network import SiteList
 from comp_env.networks.sites.region import Region, check_count, check_extent
-from comp_env.networks.tables.filters import keep_where
+from comp_env.networks.tables.filters import keep_where, warn_of_mixed_carriers
 from comp_env.networks.tables.names import SITE_ROLES
-from comp_env.networks.tables.numbers import is_missing
 from comp_env.networks.tables.positions import position_columns, read_positions
 from comp_env.networks.tables.reader import read_table
 from comp_env.networks.tables.table import Table
@@ -131,17 +130,11 @@ def _chosen_rows(
         check_extent(table, positions)
     order = np.argsort(distances.round(3), kind="stable")
     kept = distinct_rows(table, positions, azimuths, order, region.nearest)
-    check_extent(table, positions[kept])
     check_count(table, positions[kept])
+    check_extent(table, positions[kept])
 
     warn_of_mixed_carriers(table)
-    if azimuth is not None:
-        unstated = np.array([is_missing(text) for text in table.texts(azimuth)])
-        if unstated.any():
-            table.report.warn(
-                f"no azimuth in {table.rows_named(unstated)}: omnidirectional, unless "
-                f"{option('sectors')} is set. Write 'omni' there to say so."
-            )
+    warn_of_missing_azimuths(table, azimuth)
     return positions[kept].metres(), azimuths[kept]
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from comp_env.networks.report import listed, option, quoted
-from comp_env.networks.tables.numbers import plain, readings
+from comp_env.networks.tables.names import CARRIER
+from comp_env.networks.tables.numbers import is_missing, plain, readings
 from comp_env.networks.tables.table import Table
 
 
@@ -38,9 +39,21 @@ def keep_where(table: Table, where: Mapping[str, Any] | None) -> None:
         table.filtered.add(column)
 
 
+def warn_of_mixed_carriers(table: Table) -> None:
+    for column in table.matching(CARRIER):
+        values = {identity(t): t for t in dict.fromkeys(table.texts(column)) if not is_missing(t)}
+        if len(values) > 1 and column not in table.filtered:
+            name, texts = table.names[column], list(values.values())
+            table.report.warn(
+                f"column {quoted(name)} has {listed(texts)}, but all cells are simulated on one "
+                f"carrier. Choose with {option('where', {name: texts[0]})}."
+            )
+            return
+
+
 def identity(text: str) -> str:
     """An id without its spelling, so that 12, 12.0 and " 12" are one id."""
-    whole, _, fraction = (text := plain(text)).replace(",", ".").partition(".")
+    whole, _, fraction = (text := plain(text).removesuffix(".")).replace(",", ".").partition(".")
     return whole if whole.isdigit() and fraction == "0" else text
 
 

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import itertools
 import re
+import statistics
 from typing import TypeAlias
 
 from comp_env.networks.report import Report, option
@@ -15,6 +16,7 @@ Rows: TypeAlias = list[list[str]]
 SEPARATORS = {"\t": "tabs", "|": "pipes", ";": "semicolons", ",": "commas", " ": "spaces"}
 _SAMPLE_ROWS = 100
 _SAMPLE_FIELDS = 30  # of each row, which is enough to tell its kind
+_NAME_FIELDS = 300
 
 
 def first_rows(text: str, separator: str, count: int = _SAMPLE_ROWS) -> Rows:
@@ -48,17 +50,18 @@ def find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
     """The index of the header among `rows`, or None if the table is only values."""
     filled = [sum(map(bool, row)) for row in rows]
     # Titles and export details fill few of the columns.
-    full = {i: row[:_SAMPLE_FIELDS] for i, row in enumerate(rows) if 2 * filled[i] > max(filled)}
+    usual = statistics.median(count for count in filled if count)
     known = {
-        i: sum(has_role(field, roles) for field in row)
-        for i, row in full.items()
-        if _could_be_names(row)
+        i: sum(has_role(field, roles) for field in row[:_NAME_FIELDS])
+        for i, row in enumerate(rows)
+        if 2 * filled[i] > usual and _could_be_names(row[:_SAMPLE_FIELDS])
     }
     if any(known.values()):
         return max(known, key=lambda i: (known[i], filled[i]))
 
+    full = {i: row[:_SAMPLE_FIELDS] for i, row in enumerate(rows) if 2 * filled[i] > max(filled)}
     above = itertools.takewhile(lambda i: not any(map(readings, full[i])), full)
-    if worded := [i for i in above if not is_units_row(full[i])]:
+    if worded := [i for i in above if _could_be_names(full[i]) and not is_units_row(full[i])]:
         return max(reversed(worded), key=filled.__getitem__)
     first = min(full, default=None)
     if first is None or not _could_be_names(row := full[first]):
@@ -76,7 +79,7 @@ def find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
 def is_units_row(row: list[str]) -> bool:
     """Whether the row holds nothing but units and blanks, like "deg, deg, -"."""
     return all(
-        is_missing(field)
+        field in ("", "-")
         or re.fullmatch(r"[(\[]\D*[)\]]", field)
         or (unit_in(field) and len(re.findall(r"[^\W_]+", field)) <= 1)
         for field in row

@@ -32,8 +32,8 @@ _ID = "(?:id|idx|index|no|nr|number|name)?"
 
 def _position(owner: str) -> Roles:
     stems = {
-        "lat": "lat|latitude?|latitudine|breite|breitengrad|широта|纬度|緯度",
-        "lon": "lon|lng|long|longitude?|longitudine|lange|laenge|langengrad|долгота|经度|経度",
+        "lat": "laty?|latitude?y?|latitudine|breite|breitengrad|широта|纬度|緯度",
+        "lon": "lonx?|lng|long|longitude?x?|longitudine|lange|laenge|langengrad|долгота|经度|経度",
         "x": "x|eastings?",
         "y": "y|northings?",
     }
@@ -63,7 +63,8 @@ GAIN_ROLES: Roles = {
         *CELL_IDS,
         f"(?:cell|tx|transmitter|enb|gnb|ap){_ID}|e?cgi",
         "pci|physcellid|physicalcellid",
-        f"(?:sector|site){_ID}",
+        f"sector{_ID}",
+        f"site{_ID}",
     ),
     **_position(_UE),
 }
@@ -71,13 +72,17 @@ GAIN_ROLES: Roles = {
 CARRIER = r".*arfcn.*|.*freq.*|.*carrier.*|band|radio|rat|tech|technology|operator|mnc|mcc|net|plmn"
 """Cells that differ in such a column do not share a band or an owner."""
 
-ID_SCOPE = f"{CARRIER}|area|lac|tac|(?:site|enb|enodeb|gnb|gnodeb){_ID}"
+BS_SCOPE = f".*arfcn.*|(?:site|enb|enodeb|gnb|gnodeb){_ID}"
+"""Two rows that differ in such a column are not of one BS."""
+
+ID_SCOPE = f"{BS_SCOPE}|{CARRIER}|area|lac|tac"
 """A cell id need only be unique among rows that agree in such columns."""
 
 NOT_A_LINK = (
     "|id|idx|index|n|no|nr|row|name|label|unnamed\\d+|(?:ue|user|rx|pos)?(?:z|height|alt|altitude)m?"
-    "|elevation|floor|indoor|los|speed.*|velocity.*|heading|time.*|t|date.*|dist.*|notes?"
-    f"|comments?|remarks?|.*tilt.*|(?:serving|best).*|{CARRIER}"
+    "|elevation|floor|indoor|los|(?:speed|velocity)(?:kmh|mps|ms)?|heading|t|time(?:stamp)?m?s?"
+    "|date(?:time)?|dist(?:ance)?k?m?|notes?|comments?|remarks?|tilt(?:deg)?|serving.*"
+    "|best(?:server|cell|bs).*|.?.?arfcn|band|freq(?:uency)?(?:[mg]hz)?"
 )
 """Columns that stand beside the BSs' in a wide gain table."""
 

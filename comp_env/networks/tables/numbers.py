@@ -19,8 +19,10 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 _DEGREES_MINUTES_SECONDS = re.compile(
-    r"""([nsew-]?) ?(\d{1,3}(?:\.\d+)?) ?°? ?(?:(?<=[° ])(\d\d?(?:\.\d+)?) ?['′’] ?)?"""
-    r"""(?:(?<=['′’ ])(\d\d?(?:\.\d+)?) ?(?:["”]|['′’]{2}) ?)?([nsew]?)"""
+    r"([nsew-]?) ?(\d{1,3}(?:\.\d+)?)"
+    r"(?:[°o: ]+(\d\d?(?:\.\d+)?))?"  # NFKC turns º, often typed for °, into o
+    r"(?:['′’: ]+(\d\d?(?:\.\d+)?))?"
+    r"[°'′’\"” ]*([nsew]?)"
 )
 
 
@@ -63,6 +65,8 @@ def parse_degrees(text: str, hemispheres: str) -> float | None:
     if (value := parse_small_number(text)) is not None:
         return value
     if not (match := _DEGREES_MINUTES_SECONDS.fullmatch(plain(text).replace(",", "."))):
+        return None
+    if match[4] and not match[3]:
         return None
     side = match[1] + match[5]
     degrees, minutes, seconds = (float(part or 0) for part in match.groups()[1:4])

@@ -1,5 +1,6 @@
 """Positions in a table, in degrees or metres, and their projection on a plane."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,8 +36,10 @@ class Positions:
 
     def central(self) -> FloatArray:
         """The row's point that is nearest to the median, and so never between two towns."""
-        distances = self.distances_m(np.median(self.points, axis=0))
-        return np.asarray(self.points[distances.argmin()])
+        median = np.median(self.points, axis=0)
+        east, north = (self.points - median).T
+        narrowing = np.cos(np.radians(median[1])) if self.unit == "degrees" else 1.0
+        return np.asarray(self.points[np.hypot(narrowing * east, north).argmin()])
 
     def distances_m(self, centre: FloatArray) -> FloatArray:
         return np.asarray(np.hypot(*self.metres_from(centre).T))
@@ -77,7 +80,7 @@ def read_positions(table: Table, columns: dict[str, int], coordinates: str | Non
         invalid_y |= np.abs(y) > 90
         swapped = option("columns", {"lat": table.names[east], "lon": table.names[north]})
         advice = f"If the columns are swapped, say {swapped}. " if (np.abs(y) > 90).any() else ""
-        if (np.abs(y) > 360).any():
+        if (np.isfinite(y) & (np.abs(y) > 360)).any():
             advice = f"If they are metres, say {option('coordinates', 'metres')}. "
         table.refuse(invalid_y, north, "a latitude from -90 to 90", advice)
         table.refuse(invalid_x, east, "a longitude from -180 to 360")
@@ -117,16 +120,24 @@ def _unit(table: Table, columns: dict[str, int], coordinates: str | None) -> str
         )
     if stated:
         return _STATED_UNITS[stated.pop()]
-    first = partial(parse_degrees, hemispheres="ew")
-    points = np.column_stack([table.values(i, first)[0] for i in columns.values()])
-    points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
-    # 1,234 is no sign of degrees until its decimal mark is known, so that is settled first.
-    if points.any() and (np.abs(points) <= 180).all(axis=1).mean() > 0.5:
-        points = np.column_stack([table.values(i)[0] for i in columns.values()])
-        if not (np.abs(points) > 180).any(axis=1).mean() > 0.5:
-            raise table.report.error(
-                f"the columns {names} hold values small enough to be degrees. Say "
-                f"{option('coordinates', 'degrees')} if they are longitude and latitude, or "
-                f"{option('coordinates', 'metres')}, or 'km'."
-            )
+    as_degrees = [
+        table.values(i, partial(parse_degrees, hemispheres="ew")) for i in columns.values()
+    ]
+    # 1,234 is no sign of degrees if its comma proves to mark thousands.
+    if _could_be_degrees(as_degrees) and _could_be_degrees(map(table.values, columns.values())):
+        raise table.report.error(
+            f"the columns {names} hold values small enough to be degrees. Say "
+            f"{option('coordinates', 'degrees')} if they are longitude and latitude, or "
+            f"{option('coordinates', 'metres')}, or 'km'."
+        )
     return "metres"
+
+
+def _could_be_degrees(columns: Iterable[tuple[FloatArray, BoolArray]]) -> bool:
+    """Whether most points lie within ±180, or all within a unit or two of each other."""
+    points = np.column_stack([values for values, _ in columns])
+    points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
+    if not points.any():
+        return False
+    huddled = np.abs(points).max() <= 360 and 0 < np.ptp(points, axis=0).max() < 2
+    return bool(huddled or (np.abs(points) <= 180).all(axis=1).mean() > 0.5)

@@ -1,6 +1,7 @@
 """From a file or a data frame to a `Table`, past titles, blank rows and footers."""
 
 import io
+import itertools
 import os
 import re
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ from comp_env.networks.tables.header import (
     is_units_row,
 )
 from comp_env.networks.tables.names import Roles, family, unit_in
-from comp_env.networks.tables.numbers import is_missing, readings
+from comp_env.networks.tables.numbers import is_missing, plain, readings
 from comp_env.networks.tables.table import Table
 
 MAX_TABLE_BYTES = 100_000_000
@@ -74,11 +75,16 @@ def read_table(
         names, start = [f"column {i + 1}" for i in range(width)], 0
     else:
         names, start = sample[header], header + 1
+        if separator == " " and names[:1] == ["#"]:  # as numpy.savetxt writes a header
+            names = names[1:]
+    if not any(names):
+        raise report.error(f"row {start} holds no column names. Correct {option('header_row')}.")
     units = [unit_in(name) for name in names]
     if start < len(sample) and any(sample[start]) and is_units_row(sample[start]):
         stated = [unit_in(field) for field in sample[start]] + [""] * len(names)
         units = [new or old for old, new in zip(units, stated, strict=False)]
         start += 1
+        report.leave_out(f"row {start}", "units or blanks, with no values", expected=True)
 
     table = Table(
         report,
@@ -144,7 +150,7 @@ def _split(text: str, separator: str, width: int, report: Report) -> NDArray[np.
 
 
 def _keep_data_rows(table: Table) -> None:
-    """Drop blank rows, comments, footers, and the header where files were joined."""
+    """Drop blank rows, comments, footers, totals, and the header where files were joined."""
     first = table.texts(0)
     alone = ~(table.fields[:, 1:] != "").any(axis=1)
     blank = alone & (first == "")
@@ -156,10 +162,20 @@ def _keep_data_rows(table: Table) -> None:
     for row in np.flatnonzero((first == table.names[0]) & ~blank):
         repeated = [field.strip() for field in table.fields[row, : len(table.names)]]
         remark[row] |= repeated == table.names
-    table.leave_out(remark, "a remark or heading, with no values", expected=True)
+    summary = list(
+        itertools.takewhile(lambda i: _is_summary(first[i]), np.flatnonzero(~blank & ~remark)[::-1])
+    )
+    if any(plain(first[row]) not in ("min", "max") for row in summary):  # Max may be a user
+        remark[summary] = True
+    table.leave_out(remark, "a remark, a heading or a total", expected=True)
     table.keep(~blank[~remark])
     if not len(table):
         raise table.report.error("the table has a header, but no rows of values.")
+
+
+def _is_summary(label: str) -> bool:
+    words = "(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|std|min|max|count"
+    return re.fullmatch(f"(?:{words}):?", plain(label)) is not None
 
 
 def _check_widths(table: Table, text: str, records: int) -> None:
