@@ -208,6 +208,13 @@ def test_isc_joins_cosited_cells_and_sc_has_no_meaning(town, save):
         gym.make("CoMP-ISC-v0", network=from_sites(save("x,y\n0,0\n900,0\n")))
 
 
+def test_an_indoor_network_needs_its_own_least_distance(save):
+    network = from_sites(save("x,y\n0,0\n20,0\n"), coordinates="metres")
+    with pytest.warns(NetworkWarning, match="span only 20 m.*min_distance_m=35"):
+        network.size(Config())
+    assert network.size(Config(min_distance_m=1)) == (20, 2)
+
+
 def test_settings_without_effect_warn(save):
     with pytest.warns(NoEffectWarning, match="beamwidth_deg"):
         build_scenario(None, from_sites(save("x,y\n0,0\n")), beamwidth_deg=65)

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -164,6 +165,24 @@ def test_limits_are_checked_before_parsing(save, monkeypatch, limit):
     monkeypatch.delattr(pd, "read_csv")
     with pytest.raises(ValueError, match="limit"):
         from_sites(save("lat,lon\n51.1,0.1\n"))
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_a_mangled_file_is_read_or_named_but_never_crashes(save, kind):
+    rows, read = TABLES[kind]
+    rng, pieces = np.random.default_rng(0), ["", *',;|\t\n" .-#0', "NA", "inf", "1e999", "²", "\0"]
+    refusals = []
+    for _ in range(150):
+        text = written(rows)
+        for start in rng.integers(len(text), size=rng.integers(1, 5)):
+            text = text[:start] + rng.choice(pieces) + text[start + rng.choice([0, 1, 4, 30]) :]
+        try:
+            with warnings.catch_warnings(action="ignore", category=NetworkWarning):
+                read(save(text))
+        except ValueError as error:
+            refusals.append(str(error))
+    assert 0 < len(refusals) < 150
+    assert [message for message in refusals if "table.csv" not in message] == []
 
 
 @given(st.floats(-1e9, 1e9), st.sampled_from(["", " ", "\u00a0", "'", "other"]), st.booleans())

@@ -1,5 +1,7 @@
 """The network of a site list."""
 
+import warnings
+
 import numpy as np
 
 from comp_env._types import Membership
@@ -8,7 +10,7 @@ from comp_env.networks.base import Drop, Layout
 from comp_env.networks.link_budget import MAX_SNR_DB, POWER_OPTIONS
 from comp_env.networks.loaded import LoadedNetwork, content_hash
 from comp_env.networks.propagation import shadowing_db
-from comp_env.networks.report import Report, option
+from comp_env.networks.report import NetworkWarning, Report, option
 from comp_env.networks.sites.coverage import Coverage
 
 _BUDGET_OPTIONS = f"{option('path_loss_at_1km_db')}, {POWER_OPTIONS}"
@@ -46,6 +48,14 @@ class SiteList(LoadedNetwork):
             raise self.report.error(
                 f"the SNR at min_distance_m={least:g} is {highest:.0f} dB, past the limit of "
                 f"{MAX_SNR_DB:g} dB. Check {_BUDGET_OPTIONS}."
+            )
+        if 0 < (extent := np.ptp(self._cells.positions, axis=0).max()) < 4 * least:
+            warnings.warn(
+                f"{self.report.source}: the sites span only {extent:.3g} m, but no UE comes nearer "
+                f"to its cell than min_distance_m={least:g}. Lower that setting, or check "
+                f"{option('coordinates')}.",
+                NetworkWarning,
+                stacklevel=2,
             )
         bss = len(self._cells.site)
         return bss * config.ues_per_bs, bss

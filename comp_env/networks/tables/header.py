@@ -46,7 +46,37 @@ def find_separator(text: str, roles: Roles) -> str:
     return max(samples, key=lambda mark: sum(map(len, samples[mark])))
 
 
-def find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
+def read_heading(
+    rows: Rows, separator: str, header_row: int | None, roles: Roles, report: Report
+) -> tuple[list[str], list[str], int]:
+    """The columns' names and stated units, and the index of the row below them."""
+    if not any(map(any, rows)):
+        raise report.error(f"no table starts in its first rows. Set {option('header_row')}.")
+    if header_row is None:
+        header = _find_header(rows, roles, report)
+    else:
+        header = header_row - 1 if header_row else None
+    if header is None:
+        width = max((len(row) for row in rows if any(map(readings, row))), default=1)
+        report.add("Header", "none")
+        return [f"column {i + 1}" for i in range(width)], [""] * width, 0
+
+    names, start = rows[header] if header < len(rows) else [], header + 1
+    if separator == " " and names[:1] == ["#"]:  # as numpy.savetxt writes a header
+        names = names[1:]
+    if not any(names):
+        raise report.error(f"row {start} holds no column names. Correct {option('header_row')}.")
+    report.add("Header", f"row {start}")
+    units = [unit_in(name) for name in names]
+    if start < len(rows) and any(rows[start]) and _is_units_row(rows[start]):
+        stated = [unit_in(field) for field in rows[start]] + [""] * len(names)
+        units = [new or old for old, new in zip(units, stated, strict=False)]
+        start += 1
+        report.leave_out(f"row {start}", "units, with no values", expected=True)
+    return names, units, start
+
+
+def _find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
     """The index of the header among `rows`, or None if the table is only values."""
     filled = [sum(map(bool, row)) for row in rows]
     # Titles and export details fill few of the columns.
@@ -61,7 +91,7 @@ def find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
 
     full = {i: row[:_SAMPLE_FIELDS] for i, row in enumerate(rows) if 2 * filled[i] > max(filled)}
     above = itertools.takewhile(lambda i: not any(map(readings, full[i])), full)
-    if worded := [i for i in above if _could_be_names(full[i]) and not is_units_row(full[i])]:
+    if worded := [i for i in above if _could_be_names(full[i]) and not _is_units_row(full[i])]:
         return max(reversed(worded), key=filled.__getitem__)
     first = min(full, default=None)
     if first is None or not _could_be_names(row := full[first]):
@@ -76,7 +106,7 @@ def find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
     )
 
 
-def is_units_row(row: list[str]) -> bool:
+def _is_units_row(row: list[str]) -> bool:
     """Whether the row holds nothing but units and blanks, like "deg, deg, -"."""
     return all(
         field in ("", "-")

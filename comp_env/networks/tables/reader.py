@@ -15,12 +15,11 @@ from comp_env._text import decode_file
 from comp_env.networks.report import Report, counted, option
 from comp_env.networks.tables.header import (
     SEPARATORS,
-    find_header,
     find_separator,
     first_rows,
-    is_units_row,
+    read_heading,
 )
-from comp_env.networks.tables.names import Roles, family, unit_in
+from comp_env.networks.tables.names import Roles, family
 from comp_env.networks.tables.numbers import is_missing, plain, readings
 from comp_env.networks.tables.table import Table
 
@@ -60,32 +59,8 @@ def read_table(
         raise ValueError(f"A table is a path or a pandas data frame, not {type(source).__name__}.")
 
     sample = first_rows(text, separator, (header_row or 0) + 100)
-    if not any(map(any, sample)):
-        raise report.error(f"no table starts in its first 100 rows. See {option('header_row')}.")
-    if header_row is None:
-        header = find_header(sample, roles, report)
-    elif header_row > len(sample):
-        raise report.error(f"there is no row {header_row}. Correct {option('header_row')}.")
-    else:
-        header = header_row - 1 if header_row else None
-
+    names, units, start = read_heading(sample, separator, header_row, roles, report)
     fields = _split(text, separator, max(map(len, sample)), report)
-    if header is None:
-        width = max(len(row) for row in sample if any(map(readings, row)) or len(row) < 2)
-        names, start = [f"column {i + 1}" for i in range(width)], 0
-    else:
-        names, start = sample[header], header + 1
-        if separator == " " and names[:1] == ["#"]:  # as numpy.savetxt writes a header
-            names = names[1:]
-    if not any(names):
-        raise report.error(f"row {start} holds no column names. Correct {option('header_row')}.")
-    units = [unit_in(name) for name in names]
-    if start < len(sample) and any(sample[start]) and is_units_row(sample[start]):
-        stated = [unit_in(field) for field in sample[start]] + [""] * len(names)
-        units = [new or old for old, new in zip(units, stated, strict=False)]
-        start += 1
-        report.leave_out(f"row {start}", "units or blanks, with no values", expected=True)
-
     table = Table(
         report,
         names,
@@ -100,8 +75,7 @@ def read_table(
     )
     _keep_data_rows(table)
     _check_widths(table, text, len(fields))
-    heading = "no header" if header is None else f"header in row {header + 1}"
-    report.add("Table", f"{counted(len(table), 'row')}, {SEPARATORS[separator]}, {heading}")
+    report.add("Table", f"{counted(len(table), 'row')}, separated by {SEPARATORS[separator]}")
     return table
 
 
