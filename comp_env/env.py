@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from comp_env._checks import checked_flags, one_of, whole_number
 from comp_env._types import Action, FloatArray, Observation
@@ -16,6 +16,9 @@ from comp_env.observation import observation_space, observe
 from comp_env.rewards import REWARDS
 from comp_env.scenario import build_scenario
 from comp_env.simulator import BlockRecord, Simulator
+
+if TYPE_CHECKING:
+    from comp_env.rendering.viewer import Viewer
 
 UNSEEDED_DROPS = (2**62, 2**63)
 """`reset()` with no seed draws its drop's seed from this range, apart from evaluation's seeds."""
@@ -49,6 +52,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         self._threads = whole_number("threads", threads, 1, 256)
         self._scenario = build_scenario(config, network, **settings)
         self._simulator: Simulator | None = None
+        self._viewer: Viewer | None = None
         self.observation_space = cast(gym.Space[Observation], observation_space(self._scenario))
         self.action_space = gym.spaces.MultiBinary(self._scenario.slots)
 
@@ -75,6 +79,8 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         super().reset(seed=seed)
         drop_seed = int(self.np_random.integers(*UNSEEDED_DROPS)) if seed is None else seed
         self._simulator = Simulator(self._scenario, drop_seed, self._threads)
+        if self.render_mode == "human":
+            self.render()
         return observe(self._simulator), {}
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -83,6 +89,8 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         record = simulator.record(checked_flags("action", action, self._scenario.slots))
         reward = self._reward(record)
         simulator.advance(record)
+        if self.render_mode == "human":
+            self.render()
         info = {
             "ue_rates": record.ue_rates.copy(),
             "ue_ranks": record.ue_ranks.copy(),
@@ -102,6 +110,26 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         requests = checked_flags("action", action, self._scenario.slots, batch=True)
         rates = simulator.preview(np.atleast_2d(requests))
         return rates if requests.ndim == 2 else rates[0]
+
+    def render(self) -> NDArray[np.uint8] | None:
+        """The block that was sent last: an RGB array, or in "human" mode a window and None."""
+        if self.render_mode is None:
+            gym.logger.warn("There is nothing to render: pass render_mode='rgb_array' to make.")
+            return None
+        if self._viewer is None:
+            from comp_env.rendering.viewer import Viewer  # so that training never imports it
+
+            self._viewer = Viewer()
+        if self.render_mode == "rgb_array":
+            return self._viewer.frame(self.simulator)
+        self._viewer.show(self.simulator, self.metadata["render_fps"])
+        return None
+
+    def close(self) -> None:
+        """Close the window, if there is one. The environment can still be used."""
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
 
     def _running_simulator(self) -> Simulator:
         if self.simulator.finished:

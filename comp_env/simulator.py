@@ -101,6 +101,7 @@ class Simulator:
 
         self.block = 0
         self.last_record: BlockRecord | None = None
+        self.total_rates: FloatArray = np.zeros(scenario.ues)  # Σ R_k over the blocks sent
         self._draw_channel(0)
         self.plans = self._planner.plan(self.estimate, self.fairness.weights)
 
@@ -143,6 +144,7 @@ class Simulator:
             self._draw_channel(self.block + 1)
         self.block += 1
         self.last_record = record
+        self.total_rates = self.total_rates + record.ue_rates
         self.fairness = self.fairness.updated(record.ue_rates)
         self.plans = self._planner.plan(self.estimate, self.fairness.weights)
 

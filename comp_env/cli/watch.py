@@ -1,0 +1,98 @@
+"""`comp-env watch`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from comp_env.cli.network_options import network_options
+from comp_env.cli.options import env_option, settings_option
+from comp_env.config import SCHEMES
+from comp_env.env import CoMPClusteringEnv
+from comp_env.episodes import MAX_SEED, drop_seed
+from comp_env.networks.base import Network
+from comp_env.registration import ID_SETTINGS
+from comp_env.studies.design import Entrant, check_setting_names, scheme_entrants
+from comp_env.studies.files import write_atomically
+from comp_env.studies.policies import describe_error, freeze
+
+
+def _one_or_two(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> list[Entrant]:
+    if len(names) > 2:
+        raise click.BadParameter(f"a frame has room for two policies, not {len(names)}.")
+    return [
+        scheme_entrants(name)[0] if name.lower() in SCHEMES else Entrant(name, freeze(name))
+        for name in names
+    ]
+
+
+def _gif_path(_: click.Context, __: click.Parameter, path: Path) -> Path:
+    if path.suffix.lower() != ".gif":
+        raise click.BadParameter(f"the name must end in .gif, unlike {path.name!r}.")
+    return path
+
+
+@click.command("watch")
+@click.option(
+    "--policy",
+    "entrants",
+    multiple=True,
+    default=["greedy"],
+    show_default=True,
+    metavar="POLICY",
+    callback=_one_or_two,
+    help="Any policy that evaluate takes, or scp, isc or sc. Give two to see them side by side.",
+)
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="watch.gif",
+    show_default=True,
+    callback=_gif_path,
+    help="The GIF to write.",
+)
+@click.option(
+    "--frames",
+    type=click.IntRange(1, 1000),
+    default=40,
+    show_default=True,
+    help="How many blocks to show, evenly spaced through the drop.",
+)
+@click.option(
+    "--fps", type=click.IntRange(1, 50), default=2, show_default=True, help="Frames a second."
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0, MAX_SEED),
+    default=0,
+    show_default=True,
+    help="Play the first drop that evaluate plays with this seed.",
+)
+@env_option
+@settings_option
+@network_options
+def command(
+    entrants: list[Entrant],
+    out: Path,
+    frames: int,
+    fps: int,
+    seed: int,
+    env_id: str,
+    settings: dict[str, Any],
+    network: Network | None,
+) -> None:
+    """Save a GIF of one policy's clusters, or of two policies on the same drop."""
+    from comp_env.rendering.animation import as_gif, film  # not before, since it needs Pillow
+
+    check_setting_names(settings)
+    films = []
+    for label, policy, scheme in entrants:
+        own = ID_SETTINGS[env_id] | settings | ({"scheme": scheme} if scheme else {})
+        env = CoMPClusteringEnv(network=network, **own)
+        try:
+            films.append(film(env, policy.thaw(), seed=drop_seed(seed, 0), frames=frames))
+        except Exception as error:  # whatever a user's policy or network raises
+            raise ValueError(f"{label} failed: {describe_error(error)}") from error
+    gif = as_gif(films, [entrant.label for entrant in entrants], fps=fps)
+    write_atomically(out, gif)
+    click.echo(f"Wrote {out} ({len(gif) / 1000:,.0f} kB)")

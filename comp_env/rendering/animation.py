@@ -1,0 +1,72 @@
+"""One drop under one policy or two, as a GIF."""
+
+import io
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from comp_env._types import Action, Observation, Policy
+from comp_env.env import CoMPClusteringEnv
+from comp_env.episodes import play_drop
+from comp_env.rendering import style
+from comp_env.rendering.canvas import indexed
+from comp_env.rendering.chart import Chart
+from comp_env.rendering.frame import draw_frame
+from comp_env.rendering.snapshot import Snapshot
+
+
+class Film(NamedTuple):
+    """Some moments of one drop under one policy."""
+
+    chart: Chart
+    snapshots: list[Snapshot]
+
+
+def film(env: CoMPClusteringEnv, policy: Policy, *, seed: int, frames: int) -> Film:
+    """Play the drop that `seed` starts, and keep evenly spaced blocks, up to the last."""
+    camera = _Camera(env, frames)
+    play_drop(camera, policy, seed)
+    return Film(Chart.of(env.simulator), camera.snapshots)
+
+
+def as_gif(films: Sequence[Film], labels: Sequence[str], *, fps: float) -> bytes:
+    """Films of one drop, side by side, in an endless loop."""
+    palette = _palette()
+    moments = zip(*(each.snapshots for each in films), strict=True)
+    images = (indexed(draw_frame(films[0].chart, moment, labels), palette) for moment in moments)
+    gif = io.BytesIO()
+    next(images).save(gif, "GIF", save_all=True, append_images=images, duration=1000 / fps, loop=0)
+    return gif.getvalue()
+
+
+class _Camera(gym.Wrapper[Observation, Action, Observation, Action]):
+    """Takes a snapshot after each block that will be a frame."""
+
+    def __init__(self, env: CoMPClusteringEnv, frames: int) -> None:
+        super().__init__(env)
+        blocks = env.config.blocks
+        self._shown = {-(-blocks * frame // frames) for frame in range(1, frames + 1)}
+        self.snapshots: list[Snapshot] = []
+
+    def step(self, action: Action) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        result = self.env.step(action)
+        simulator = self.get_wrapper_attr("simulator")
+        if simulator.block in self._shown:
+            self.snapshots.append(Snapshot.of(simulator))
+        return result
+
+
+def _palette() -> list[style.Colour]:
+    """The style's colours and the blends at their edges. One palette for all frames: no flicker."""
+    pairs = [
+        pair
+        for paint in (*style.JOINT, style.ALONE, style.SILENT)
+        for pair in itertools.combinations([*paint, style.WHITE], 2)
+    ]
+    pairs.append((style.FAINT, style.WHITE))
+    colours = {style.blend(*pair, share) for pair in pairs for share in (0, 0.5, 1)}
+    colours |= {style.blend(style.INK, style.WHITE, share) for share in np.linspace(0, 1, 8)}
+    return sorted(colours | {style.MUTED, *style.CURVES})

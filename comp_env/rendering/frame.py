@@ -1,0 +1,80 @@
+"""A whole frame: a map for each policy, then the panel and the legend."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from comp_env.rendering import panel
+from comp_env.rendering.canvas import Canvas, fitted
+from comp_env.rendering.chart import SIDE, Chart
+from comp_env.rendering.legend import draw_legend
+from comp_env.rendering.map import draw_map
+from comp_env.rendering.snapshot import Snapshot
+from comp_env.rendering.style import MUTED
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+# The sums are multiples of 16, as video codecs like them.
+_HEIGHT = 544
+_MAP_PITCH = SIDE + 16
+_PANEL_PITCH = 256
+_MAP_CORNER = 8 + 38j
+_LEGEND_CORNER = 314j
+_FOOT = _HEIGHT - 13
+_SCHEMES = {
+    "dc": "dynamic clusters",
+    "scp": "no cooperation",
+    "isc": "a cluster for each site",
+    "sc": "static clusters",
+}
+
+
+def draw_frame(chart: Chart, snapshots: Sequence[Snapshot], labels: Sequence[str]) -> "Image":
+    """One moment of one drop under each labelled policy. A label may be empty."""
+    canvas = Canvas(len(snapshots) * _MAP_PITCH + _PANEL_PITCH, _HEIGHT)
+    for index, (snapshot, label) in enumerate(zip(snapshots, labels, strict=True)):
+        canvas.origin = index * _MAP_PITCH
+        left = 12 + 20j
+        if len(snapshots) > 1:
+            panel.draw_key(canvas, left, index)
+            left += 32
+        canvas.text(left, _title(label, snapshot.scheme), 17)
+        canvas.text(SIDE + 21j, _progress(snapshot), 13, MUTED, "rm")
+        canvas.origin += _MAP_CORNER
+        draw_map(canvas, chart, snapshot)
+
+    canvas.origin = 0j
+    _draw_scale(canvas, chart)
+    canvas.origin = len(snapshots) * _MAP_PITCH + 10
+    panel.draw_panel(canvas, snapshots)
+    canvas.origin += _LEGEND_CORNER
+    draw_legend(canvas, chart)
+    return canvas.finish()
+
+
+def _title(label: str, scheme: str) -> str:
+    kind = _SCHEMES[scheme]
+    return f"{fitted(label, 17, 160)}: {kind}" if label else kind.capitalize()
+
+
+def _progress(snapshot: Snapshot) -> str:
+    sent = snapshot.blocks_sent
+    return f"block {sent:,} of {snapshot.blocks:,}" if sent else "nothing sent yet"
+
+
+def _draw_scale(canvas: Canvas, chart: Chart) -> None:
+    left = 12 + _FOOT * 1j
+    if chart.metres_per_pixel is None:
+        text = "No positions are known. BSs that the same UEs hear are drawn close together."
+        canvas.text(left, text, 13, MUTED)
+        return
+    longest = 100 * chart.metres_per_pixel
+    steps = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(longest))
+    metres = steps[steps <= longest].max(initial=steps[0])
+    right = left + metres / chart.metres_per_pixel
+    canvas.line([left - 4j, left, right, right - 4j], MUTED)
+    canvas.text(
+        right + 6 - 1j, f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m", 12, MUTED
+    )

@@ -1,0 +1,67 @@
+"""The rates so far: three figures and the UE rates' CDF, for one policy or two."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from comp_env._types import FloatArray
+from comp_env.rendering.canvas import Canvas
+from comp_env.rendering.snapshot import Snapshot
+from comp_env.rendering.style import CURVES, FAINT, MUTED, Colour
+
+WIDTH = 232
+_COLUMN = 54
+_PLOT_CORNER, _PLOT_WIDTH, _PLOT_HEIGHT = 34 + 266j, 198, 112  # the corner is the lower left
+_CURVE_POINTS = 200
+
+
+def draw_panel(canvas: Canvas, snapshots: Sequence[Snapshot]) -> None:
+    canvas.text(20j, "Rates so far", 17)
+    canvas.text(WIDTH + 21j, "bit/s/Hz", 13, MUTED, "rm")
+    for row, name in enumerate(snapshots[0].figures):
+        canvas.text((62 + 20 * row) * 1j, name, 14, MUTED)
+    axis_end = rate_axis_end(np.concatenate([snapshot.mean_rates for snapshot in snapshots]))
+    _draw_axes(canvas, axis_end)
+
+    for index, snapshot in reversed(list(enumerate(snapshots))):
+        right = WIDTH - _COLUMN * (len(snapshots) - 1 - index)
+        if len(snapshots) > 1:
+            draw_key(canvas, right - 24 + 44j, index)
+        for row, value in enumerate(snapshot.figures.values()):
+            text = f"{value:.{2 if value >= 1 else 3}f}" if snapshot.blocks_sent else "-"
+            canvas.text(right + (62 + 20 * row) * 1j, text, 14, anchor="rm")
+        if snapshot.blocks_sent:
+            _draw_cdf(canvas, snapshot.mean_rates / axis_end, CURVES[index])
+
+
+def draw_key(canvas: Canvas, left: complex, index: int) -> None:
+    """A piece of a policy's curve, which ties its map to its column of figures."""
+    canvas.line([left, left + 24], CURVES[index], 3)
+
+
+def rate_axis_end(rates: FloatArray) -> float:
+    """A power of two past most rates. It follows their mean, which is steady from the start."""
+    return float(2 ** np.ceil(np.log2(2.3 * rates.mean()))) if rates.any() else 1.0
+
+
+def _draw_axes(canvas: Canvas, axis_end: float) -> None:
+    canvas.text(136j, "Share of UEs below each rate", 13, MUTED)
+    for share in (0, 0.25, 0.5, 0.75, 1):
+        colour = FAINT if share else MUTED
+        canvas.line([_plotted(0, share), _plotted(1, share)], colour)
+        canvas.line([_plotted(share, 0), _plotted(share, 1)], colour)
+    for share in (0, 0.5, 1):
+        canvas.text(_plotted(0, share) - 4, f"{share:.0%}", 11, MUTED, "rm")
+        anchor = "rm" if share == 1 else "mm"
+        canvas.text(_plotted(share, 0) + 10j, f"{share * axis_end:.3g}", 11, MUTED, anchor)
+
+
+def _draw_cdf(canvas: Canvas, values: FloatArray, colour: Colour) -> None:
+    """`values` are shares of the axis; the curve stops at its end."""
+    across = np.linspace(0, 1, _CURVE_POINTS)
+    below = np.searchsorted(np.sort(values), across, side="right") / len(values)
+    canvas.line([_plotted(0, 0), *map(_plotted, across, below)], colour, 2)
+
+
+def _plotted(across: float, up: float) -> complex:
+    return _PLOT_CORNER + complex(across * _PLOT_WIDTH, -up * _PLOT_HEIGHT)

@@ -1,0 +1,57 @@
+"""All that a frame shows of one moment of a drop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from comp_env._types import FloatArray, IntArray
+from comp_env.simulator import Simulator
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Snapshot:
+    """The block that was sent last, and the rates of all blocks up to it."""
+
+    scheme: str
+    blocks_sent: int
+    blocks: int  # T
+    clusters: Sequence[IntArray]  # the BSs of each cluster that sent
+    bs_cluster: IntArray  # (bs,), an index into `clusters`; −1 for a silent BS
+    ue_cluster: IntArray  # (ue,), the cluster that served it, or −1
+    ue_ranks: IntArray  # (ue,), l_k
+    mean_rates: FloatArray  # (ue,), over the blocks sent, in bit/s/Hz
+
+    @classmethod
+    def of(cls, simulator: Simulator) -> Self:
+        ues, bss = simulator.gain.shape
+        record = simulator.last_record
+        sent = np.flatnonzero(record.selection if record else [])
+        clusters = [np.flatnonzero(simulator.membership[slot]) for slot in sent]
+        bs_cluster = np.full(bss, -1)
+        for index, members in enumerate(clusters):
+            bs_cluster[members] = index
+        ranks = record.ue_ranks if record else np.zeros(ues, dtype=np.int64)
+        # A UE can be served only by the cluster that holds its anchor.
+        anchor = simulator.gain.argmax(axis=1)
+        return cls(
+            scheme=simulator.scenario.config.scheme,
+            blocks_sent=simulator.block,
+            blocks=simulator.scenario.config.blocks,
+            clusters=clusters,
+            bs_cluster=bs_cluster,
+            ue_cluster=np.where(ranks > 0, bs_cluster[anchor], -1),
+            ue_ranks=ranks,
+            mean_rates=simulator.total_rates / max(simulator.block, 1),
+        )
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """The figures that evaluation reports, here over all blocks so far."""
+        rates = self.mean_rates
+        return {
+            "Cell rate": float(rates.sum() / len(self.bs_cluster)),
+            "Edge rate (5%)": float(np.percentile(rates, 5)),
+            "Geometric mean": float(np.exp(np.log(rates).mean())) if rates.all() else 0.0,
+        }
