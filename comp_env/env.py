@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium as gym
@@ -20,6 +21,8 @@ from comp_env.simulator import BlockRecord, Simulator
 if TYPE_CHECKING:
     from comp_env.rendering.viewer import Viewer
 
+_RENDER_NEEDS = {"rgb_array": ["PIL"], "human": ["PIL", "pygame"]}
+
 UNSEEDED_DROPS = (2**62, 2**63)
 """`reset()` with no seed draws its drop's seed from this range, apart from evaluation's seeds."""
 
@@ -35,7 +38,13 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         **settings: any field of `Config`; it overrides `config`.
     """
 
-    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+    # Gymnasium's checker draws in every listed mode, so only those that can draw are listed.
+    metadata = {  # noqa: RUF012
+        "render_modes": [
+            mode for mode, needs in _RENDER_NEEDS.items() if all(map(find_spec, needs))
+        ],
+        "render_fps": 4,
+    }
 
     def __init__(
         self,
@@ -47,7 +56,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         **settings: Any,
     ) -> None:
         if render_mode is not None:
-            one_of("render_mode", render_mode, self.metadata["render_modes"])
+            one_of("render_mode", render_mode, _RENDER_NEEDS)
         self.render_mode = render_mode
         self._threads = whole_number("threads", threads, 1, 256)
         self._scenario = build_scenario(config, network, **settings)

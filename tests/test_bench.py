@@ -9,6 +9,21 @@ from comp_env.cli import main
 QUICK = ["bench", "--env", "CoMP-DC-small-v0", "--steps", "5", "--seconds", "0.01"]
 
 
+PEER = """
+import gymnasium as gym
+
+if "mobile-large-central-v0" not in gym.registry:
+    gym.register("mobile-large-central-v0", "gymnasium.envs.classic_control:CartPoleEnv")
+"""
+
+
+@pytest.fixture(autouse=True)
+def _stand_in_for_mobile_env(tmp_path, monkeypatch):
+    """The real one installs pygame over the pygame-ce that rendering uses."""
+    (tmp_path / "mobile_env.py").write_text(PEER)
+    monkeypatch.syspath_prepend(tmp_path)
+
+
 def test_the_split_covers_every_stage_and_adds_up(capsys):
     main([*QUICK, "--json", "--reference", "tests.literal:plan_clusters", "--suite", "calls"])
     report = json.loads(capsys.readouterr().out)

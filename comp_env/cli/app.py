@@ -46,7 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            status = app.main(arguments, prog_name="comp-env", standalone_mode=False)
+            status = app.main(
+                arguments, prog_name="comp-env", standalone_mode=False, windows_expand_args=False
+            )
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             sys.exit(error.exit_code)

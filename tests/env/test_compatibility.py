@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from numpy.testing import assert_array_equal
 
-from comp_env import Config
+from comp_env import CoMPClusteringEnv, Config
 from comp_env.baselines import greedy
 from comp_env.registration import ID_SETTINGS
 
@@ -29,6 +29,7 @@ def test_both_checkers_pass_without_a_warning(env_id, monkeypatch):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    monkeypatch.setitem(CoMPClusteringEnv.metadata, "render_fps", 1000)
     check_env(gym.make(env_id).unwrapped)
     check_for_sb3(gym.make(env_id))
 
