@@ -2,13 +2,15 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from comp_env._types import ComplexArray, FloatArray, Gains
 
 _SIXTH = np.exp(1j * np.pi / 3)
 _GOLDEN_TURN = np.exp(1j * np.pi * (3 - np.sqrt(5)))
-_SCALING_ROUNDS = 40
+_NEIGHBOURS = 6
+_SCALING_ROUNDS = 30
 
 
 def schematic(gain: Gains) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
@@ -34,17 +36,25 @@ def _distances(gain: Gains) -> FloatArray:
     """(bs, bs): short between BSs that the same UEs hear well, and summed along chains of such."""
     heard = np.sqrt(gain / np.maximum(gain.max(axis=1, keepdims=True), np.finfo(float).tiny))
     heard /= np.maximum(np.linalg.norm(heard, axis=0), np.finfo(float).tiny)
-    likeness = np.clip(heard.T @ heard, 1e-6, 0.99)
-    return np.asarray(shortest_path(-np.log(likeness), directed=False))
+    likeness = heard.T @ heard
+    # Beyond a BS's few neighbours, likeness is shadowing more than distance.
+    near = np.argsort(np.argsort(-likeness, kind="stable"), kind="stable") <= _NEIGHBOURS
+    steps = np.where(near & (likeness > 0), 1.2 - likeness, 0)  # above 0, which means no edge
+    distance = shortest_path(csr_array(steps), directed=False)
+    return np.asarray(np.minimum(distance, distance[np.isfinite(distance)].max() + 1))
 
 
 def _embedded(distance: FloatArray) -> ComplexArray:
-    """Points about this far apart, by stress majorisation from a fixed spiral."""
-    order = np.arange(len(distance))
-    points = np.sqrt(order) * _GOLDEN_TURN**order
+    """Points about this far apart: classical scaling, then rounds that favour short distances."""
+    squared = distance**2 - (distance**2).mean(axis=0)
+    _, axes = np.linalg.eigh(squared - squared.mean(axis=1, keepdims=True))
+    points = axes[:, 0] + 1j * axes[:, min(1, len(axes) - 1)]
+    points *= distance.max() / (2 * np.abs(points).max())
+    weights = 1 / (distance**2 + np.eye(len(distance)))
     for _ in range(_SCALING_ROUNDS):
         away = points[:, None] - points
-        points = (distance * away / np.maximum(np.abs(away), 1e-9)).mean(axis=1)
+        wanted = points + distance * away / np.maximum(np.abs(away), 1e-9)
+        points = np.average(wanted, axis=1, weights=weights)
     return np.asarray(points)
 
 

@@ -84,12 +84,12 @@ def test_the_schematic_of_any_size_has_one_whole_tile_for_each_bs():
 
 def test_the_schematic_puts_bss_that_share_ues_close_and_ues_in_their_anchors_tile():
     rng = np.random.default_rng(0)
-    bss = rng.permutation((np.arange(6)[:, None] + 1j * np.arange(6)).ravel())
-    ues = rng.uniform(-0.5, 5.5, (400, 2)) @ [1, 1j]
+    bss = rng.permutation((np.arange(15)[:, None] + 1j * np.arange(15)).ravel())
+    ues = rng.uniform(-0.5, 14.5, (2000, 2)) @ [1, 1j]
     gain = np.abs(ues[:, None] - bss) ** -3.5
     tiles, dots, _ = schematic(gain)
     apart, drawn_apart = np.abs(bss[:, None] - bss), np.abs(tiles[:, None] - tiles)
-    assert drawn_apart[apart == 1].mean() < 0.5 * drawn_apart[apart > 1].mean()
+    assert drawn_apart[apart == 1].mean() < 1.5  # touching tiles are 1 apart
     np.testing.assert_array_equal(np.abs(dots[:, None] - tiles).argmin(axis=1), gain.argmax(axis=1))
 
 
