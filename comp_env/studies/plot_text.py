@@ -60,5 +60,6 @@ def point_label(point: Mapping[str, Any]) -> str:
 
 
 def tick_label(value: Any) -> str:
-    text = f"{value:g}" if isinstance(value, float) else value_text(value)
+    is_number = isinstance(value, int | float)
+    text = f"{value:g}".replace("-", "−") if is_number else value_text(value)
     return text if len(text) <= 30 else text[:29] + "…"

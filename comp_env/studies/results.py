@@ -66,6 +66,8 @@ class Results:
     def __getitem__(self, label: str) -> Row:
         return self.row(label)
 
+    __iter__ = None  # or Python would try results[0]; loop over `rows`
+
     def __repr__(self) -> str:
         return report(self)
 

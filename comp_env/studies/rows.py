@@ -99,6 +99,8 @@ class Row:
     def __getitem__(self, metric: str) -> Estimate:
         return self.metrics[one_of("metric", metric, self.metrics)]
 
+    __iter__ = None  # or Python would try row[0]; loop over `metrics`
+
 
 def paired_gain(row: Row, reference: Row, metric: str = "geometric_mean") -> Estimate:
     """By how many percent `row` exceeds `reference`, on the drops that both have.
