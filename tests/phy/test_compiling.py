@@ -36,8 +36,9 @@ def test_log2_1p_is_accurate_from_tiny_to_huge():
 
 def run_toy(folder, answer, cache):
     """Run a two-file kernel in a new process; returns its answer and its cache hits."""
-    (folder / "toy").mkdir(exist_ok=True)
-    (folder / "toy" / "kernels.py").write_text(KERNEL)
+    if not (folder / "toy").exists():
+        (folder / "toy").mkdir()
+        (folder / "toy" / "kernels.py").write_text(KERNEL)
     (folder / "toy" / "steps.py").write_text(STEP.format(answer))
     program = (
         f"import platformdirs; platformdirs.user_cache_dir = lambda name: {str(cache)!r}\n"
