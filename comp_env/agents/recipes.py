@@ -17,7 +17,12 @@ _WHOLE_RANGES = {
     "width": (1, 1024),
     "depth": (0, 32),
 }
-_REAL_RANGES = {"noise": (1e-4, 1.0), "learning_rate": (1e-8, 1.0), "fairness": (0.0, 4.0)}
+_REAL_RANGES = {
+    "noise": (1e-4, 1.0),
+    "learning_rate": (1e-8, 1.0),
+    "fairness": (0.0, 4.0),
+    "short_term": (0.0, 1.0),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,16 +31,18 @@ class Recipe:
 
     decoder: str = "greedy"
     """"greedy" or "exact": what turns the network's priorities into a packing."""
-    steps: int = 24_000
+    steps: int = 9_600
     """Blocks to simulate, over all envs. It is rounded up to a whole drop for each."""
     envs: int = 8
     """Drops played side by side."""
-    samples: int = 32
+    samples: int = 16
     """Actions tried on each block; an even number."""
-    noise: float = 0.08
+    noise: float = 0.06
     """Their standard deviation, in the logarithm of a cluster's value."""
     fairness: float = 1.1
-    """The exponent of the reward's weights, as in `GainOverGreedy`."""
+    """How far the reward favours the cell edge, as in `GainOverGreedy`."""
+    short_term: float = 0.2
+    """The reward's share of PF utility, as in `GainOverGreedy`."""
     rollout_steps: int = 8
     """Blocks that each env plays between updates."""
     batch_blocks: int = 16
@@ -72,5 +79,5 @@ class Recipe:
 
 RECIPES = {
     "ppo": Recipe(),
-    "ppo-exact": Recipe(decoder="exact", samples=16),
+    "ppo-exact": Recipe(decoder="exact", steps=6_400, noise=0.05, width=16, depth=2),
 }

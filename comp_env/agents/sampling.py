@@ -25,7 +25,7 @@ class ScoreSamples(gym.Wrapper[Observation, Action, Observation, Action]):
     """
 
     def __init__(self, env: gym.Env[Any, Any], recipe: Recipe) -> None:
-        self._reward = GainOverGreedy(env, fairness=recipe.fairness)
+        self._reward = GainOverGreedy(env, fairness=recipe.fairness, short_term=recipe.short_term)
         self._priorities = PriorityAction(
             self._reward, decoder=recipe.decoder, scale=PRIORITY_SCALE
         )

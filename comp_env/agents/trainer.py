@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from comp_env.agents.agent import Agent
 from comp_env.agents.ppo import ManySamplePPO

@@ -18,14 +18,19 @@ from comp_env.studies.leaderboard_text import leaderboard_text
     "policies",
     multiple=True,
     metavar="POLICY",
-    help="Add your own to every table: module:function or an agent file. Repeatable.",
+    help="Add your own: module:function or an agent file. Repeatable.",
 )
 @click.option(
-    "--seeds",
+    "--runs",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="Add the agent of every run in this folder to the first table.",
+    help="Add the agent of every run under this folder to the table of controls and seeds.",
 )
 @click.option("--drops", default=100, show_default=True, help="Test drops in the first table.")
+@click.option(
+    "--control-drops",
+    type=int,
+    help="In that of controls and seeds; 0 for none. [default: --drops]",
+)
 @click.option(
     "--transfer-drops", default=20, show_default=True, help="In each of the others; 0 for none."
 )
@@ -45,8 +50,8 @@ from comp_env.studies.leaderboard_text import leaderboard_text
 def command(policies: tuple[str, ...], env_id: str, out: Path | None, **options: Any) -> None:
     """Rank the baselines and the trained agents on the same test drops.
 
-    Further tables take the same agents, not retrained, to one UE antenna, estimated channels and
-    57 BSs. Repeat the command to resume it.
+    A second table has the untrained controls. Three more take the same agents, not retrained, to
+    one UE antenna, estimated channels and 57 BSs. Repeat the command to resume it.
     """
     leaderboard = run_leaderboard(policies, env=env_id, **options)
     click.echo(leaderboard_text(leaderboard))

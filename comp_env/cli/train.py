@@ -6,11 +6,9 @@ from typing import Any
 import click
 
 from comp_env import agents
-from comp_env._checks import one_of
 from comp_env.agents.recipes import RECIPES
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import _parse_settings, env_option, settings_option
-from comp_env.config import FIELDS
+from comp_env.cli.options import env_option, parse_value, settings_option
 
 
 @click.command(short_help="Train a scheduler with PPO.")
@@ -33,7 +31,6 @@ from comp_env.config import FIELDS
     "--tune",
     multiple=True,
     metavar="FIELD=VALUE",
-    callback=_parse_settings,
     help="Change the recipe, like envs=4 or fairness=1.4. Repeatable.",
 )
 @click.option("--start", metavar="AGENT", help="Train this agent further: a name or a path.")
@@ -48,7 +45,7 @@ from comp_env.config import FIELDS
 def command(
     out: Path,
     recipe: str,
-    tune: dict[str, Any],
+    tune: tuple[str, ...],
     env_id: str,
     settings: dict[str, Any],
     quiet: bool,
@@ -58,10 +55,10 @@ def command(
 
     Repeat the command to resume a run that was stopped.
     """
-    if "steps" in tune and options["steps"] is not None:
-        raise click.UsageError("steps is set twice, by --steps and by --tune. Keep one.")
-    for name in settings:
-        one_of("--set's field", name, FIELDS)
-    tuned = RECIPES[recipe].replace(**tune)
+    pairs = [pair.partition("=") for pair in tune]
+    changes = {name.strip(): parse_value(text.strip()) for name, _, text in pairs}
+    if len(changes) < len(tune) or ("steps" in changes and options["steps"] is not None):
+        raise click.UsageError("A field of the recipe is set twice. Keep one.")
+    tuned = RECIPES[recipe].replace(**changes)
     agent = agents.train(out, recipe=tuned, env=env_id, progress=not quiet, **settings, **options)
     click.echo(f"{out} holds an agent trained for {agent.training['steps']:,} steps.")

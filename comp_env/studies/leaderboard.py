@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from comp_env.agents.recipes import RECIPES
 from comp_env.episodes import MAX_DROPS
 from comp_env.scheduling import greedy_packing
 from comp_env.studies.evaluation import evaluate
-from comp_env.studies.policies import PolicyLike, freeze
+from comp_env.studies.policies import PolicyLike
 from comp_env.studies.results import Results
 from comp_env.studies.rows import RATES, paired_gain
 
@@ -25,6 +25,7 @@ TRANSFERS: dict[str, dict[str, Any]] = {
     "57 BSs": {"rings": 2},
 }
 _BEST_RULE = "long_term"
+_Entrants: TypeAlias = dict[str, PolicyLike]
 
 
 def long_term_greedily(observation: Observation) -> Action:
@@ -36,75 +37,71 @@ def long_term_greedily(observation: Observation) -> Action:
 def run_leaderboard(
     policies: Iterable[str] = (),
     *,
-    seeds: Path | None = None,
+    runs: Path | None = None,
     env: str = "CoMP-DC-v0",
     drops: int = 100,
+    control_drops: int | None = None,
     transfer_drops: int = 20,
     **options: Any,
 ) -> dict[str, Any]:
     """Every table of the leaderboard, fit for JSON.
 
     Args:
-        policies: further entrants for every table, named as for `evaluate`.
-        seeds: a folder with runs at any depth. Their agents join the first table.
-        env: the scenario of the first table, from which the others differ.
+        policies: further entrants, named as for `evaluate`.
+        runs: a folder with runs at any depth. Their agents join the table of controls.
+        env: the scenario of the first two tables, from which the others differ.
         drops: test drops in the first table.
-        transfer_drops: test drops in each of the others; 0 leaves them out.
+        control_drops: in the table of controls and seeds; by default as many, and 0 leaves it out.
+        transfer_drops: in each of the others; 0 leaves them out.
         **options: for `evaluate`: `jobs`, `store` and the like.
     """
+    control_drops = whole_number("drops", drops, 1) if control_drops is None else control_drops
+    whole_number("control_drops", control_drops, 0, MAX_DROPS)
     whole_number("transfer_drops", transfer_drops, 0, MAX_DROPS)
-    rules: dict[str, PolicyLike] = {name: name for name in ("greedy", "exact", _BEST_RULE)}
+    rules: _Entrants = {name: name for name in ("greedy", "exact", _BEST_RULE)}
     # Given by name, so that they share their stored drops with `evaluate --policy ppo`.
-    shipped: dict[str, PolicyLike] = {name: name for name in RECIPES}
+    entrants = rules | {name: name for name in (*RECIPES, *policies)}
+    variants, controls = _controls_and_seeds(runs)
+    # An untrained agent decides as its decoder's baseline does, as the table of controls shows.
+    baselines = {name: recipe.decoder for name, recipe in RECIPES.items()}
 
-    everyone = {"random": "random", **rules, "long_term, packed greedily": long_term_greedily}
-    controls: dict[str, str] = {}
-    runs = _runs(seeds)
-    for name in shipped:
-        agent = agents.load(name)
-        others = {
-            label: run
-            for label, run in runs.items()
-            if run.decoder == agent.decoder and run.checksum != agent.checksum
-        }
-        everyone |= {f"{name}, untrained": agent.untrained(), name: name, **others}
-        controls |= dict.fromkeys([name, *others], f"{name}, untrained")
-    guests: dict[str, PolicyLike] = {name: name for name in policies if name not in everyone}
-    for guest in guests.values():
-        freeze(guest)  # a misspelt name should not wait for its turn
-
-    results = evaluate(everyone | guests, env=env, drops=drops, **options)
-    tables = [_table(env, {}, results, controls)]
+    results = evaluate({"random": "random"} | entrants, env=env, drops=drops, **options)
+    tables = [_table(env, {}, results, baselines)]
+    options |= {"env": env, "schemes": ()}
+    if control_drops:
+        results = evaluate(rules | variants, drops=control_drops, **options)
+        tables.append(_table("Controls and seeds", {}, results, controls))
     for title, settings in TRANSFERS.items() if transfer_drops else ():
-        results = evaluate(
-            rules | shipped | guests,
-            env=env,
-            schemes=(),
-            drops=transfer_drops,
-            **options | settings,
-        )
-        # An untrained agent decides as its decoder's baseline does, as the first table shows.
-        baselines = {name: RECIPES[name].decoder for name in shipped}
+        results = evaluate(entrants, drops=transfer_drops, **options, **settings)
         tables.append(_table(title, settings, results, baselines))
     return {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "shipped": {name: _description(agents.load(name)) for name in shipped},
+        "shipped": {name: _description(agents.load(name)) for name in RECIPES},
         "tables": tables,
     }
 
 
-def _runs(folder: Path | None) -> "dict[str, agents.Agent]":
-    """The agents under a folder, each labelled by its path from that folder's name on."""
-    if folder is None:
-        return {}
-    paths = sorted(path.parent for path in folder.rglob("agent.safetensors"))
-    if not paths:
+def _controls_and_seeds(folder: Path | None) -> tuple[_Entrants, dict[str, str]]:
+    """The entrants by label, and for each trained one the label of its untrained control."""
+    paths = [] if folder is None else sorted(folder.rglob("agent.safetensors"))
+    if folder is not None and not paths:
         raise ValueError(f"{folder} holds no runs. Give the folder that has the runs' folders.")
-    return {
-        f"{folder.resolve().name}/{path.relative_to(folder).as_posix()}": agents.load(path)
-        for path in paths
-    }
+    runs = {path: agents.load(path) for path in paths}
+
+    entrants: _Entrants = {"long_term, packed greedily": long_term_greedily}
+    controls = {}
+    for name in RECIPES:
+        shipped = agents.load(name)
+        trained: _Entrants = {f"{name}, seed {shipped.training['seed']} (shipped)": name}
+        for path, run in runs.items():
+            if run.decoder == shipped.decoder and run.checksum != shipped.checksum:
+                label = f"{name}, seed {run.training.get('seed')}"
+                same_method = run.training | {"seed": 0} == shipped.training | {"seed": 0}
+                trained[label if same_method and label not in trained else str(path.parent)] = path
+        entrants |= {f"{name}, untrained": shipped.untrained()} | dict(sorted(trained.items()))
+        controls |= dict.fromkeys(trained, f"{name}, untrained")
+    return entrants, controls
 
 
 def _description(agent: "agents.Agent") -> dict[str, Any]:

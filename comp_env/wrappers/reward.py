@@ -1,6 +1,6 @@
 """A training reward with the luck of the channel taken out."""
 
-from typing import Any, SupportsFloat
+from typing import Any, NamedTuple, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
@@ -8,32 +8,42 @@ from numpy.typing import ArrayLike
 
 from comp_env._checks import real_number
 from comp_env._types import FloatArray
+from comp_env.scheduling.fairness import ProportionalFairness
 from comp_env.wrappers._base import AnyEnv, bare_env, slot_count
 
 
-class GainOverGreedy(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """The reward is the block's weighted rate less greedy's on the same block, in percent.
+class _Block(NamedTuple):
+    averages: ProportionalFairness  # before the block
+    greedy_rates: FloatArray  # (K,)
 
-    It is 100·Σ w_k (R_k − R_k^greedy) / Σ w_k L_k, with w_k = L_k^(−fairness) and L the long-term
-    rate before the block. With `fairness` 1, this is to first order the gain in the geometric mean
-    UE rate. Greedy's rates come from the true channel, so the reward is for training only. Use it
-    with a discount of 0, or of 1 within a block: it does not value the state that a block leaves.
+
+class GainOverGreedy(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """The reward is the worth of the block's rates less that of greedy's, in percent.
+
+    A UE's rate R_k is worth R_k/L_k, with L the long-term rate before the block, and the reward is
+    the mean over UEs. To first order, that is the gain in the geometric mean UE rate. Greedy's
+    rates come from the true channel, so the reward is for training only. Use it with a discount of
+    0, or one that spans a block.
 
     Args:
-        fairness: 0 pays for the sum rate, and values above 1 favour the cell edge.
+        fairness: the mean weighs each UE by L_k^(1 − fairness). So 0 pays for the sum rate, and
+            values above 1 favour the cell edge.
+        short_term: this share of the worth is instead ln(R̄_k)/γ, with R̄ the PF average after the
+            block. It stands in for the future: the next plans follow R̄, and are better if no UE's
+            R̄ strays far from its L.
     """
 
-    def __init__(self, env: AnyEnv, *, fairness: float = 1.0) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, fairness=fairness)
+    def __init__(self, env: AnyEnv, *, fairness: float = 1.0, short_term: float = 0.0) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, fairness=fairness, short_term=short_term)
         self._every_cluster = np.ones(slot_count(env), np.int8)
         gym.Wrapper.__init__(self, env)
         self._fairness = real_number("fairness", fairness, 0.0, 4.0)
-        self._block: tuple[FloatArray, FloatArray] | None = None
+        self._short_term = real_number("short_term", short_term, 0.0, 1.0)
+        self._block: _Block | None = None
 
     def preview_reward(self, selection: ArrayLike) -> FloatArray:
         """The reward that sending `selection` (C,) would earn now; for (A, C), A rewards."""
-        weights, greedy_rates = self._weights_and_greedy_rates()
-        return np.asarray(((bare_env(self).preview(selection) - greedy_rates) * weights).sum(-1))
+        return self._reward(self._current_block(), bare_env(self).preview(selection))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -42,22 +52,25 @@ class GainOverGreedy(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        weights, greedy_rates = self._weights_and_greedy_rates()
-        simulator = bare_env(self).simulator
-        block = simulator.block
+        block = self._current_block()
         observation, _, terminated, truncated, info = self.env.step(action)
         reward = 0.0
-        if simulator.block != block:  # under SequentialAction, most steps send nothing
-            reward = float(((info["ue_rates"] - greedy_rates) * weights).sum())
-            self._block = None
+        if info.get("block_sent", True):  # under SequentialAction, most steps send nothing
+            reward, self._block = float(self._reward(block, info["ue_rates"])), None
         return observation, reward, terminated, truncated, info
 
-    def _weights_and_greedy_rates(self) -> tuple[FloatArray, FloatArray]:
+    def _current_block(self) -> _Block:
         if self._block is None:
             bare = bare_env(self)
-            long_term_rate = bare.simulator.fairness.long_term_rate
-            weights = long_term_rate**-self._fairness
-            weights *= 100.0 / (weights * long_term_rate).sum()
             # The environment settles overlaps by the greedy rule, so asking for all is greedy.
-            self._block = weights, bare.preview(self._every_cluster)
+            self._block = _Block(bare.simulator.fairness, bare.preview(self._every_cluster))
         return self._block
+
+    def _reward(self, block: _Block, ue_rates: FloatArray) -> FloatArray:
+        before, greedy_rates = block
+        gain = (ue_rates - greedy_rates) / before.long_term_rate
+        if self._short_term:
+            ours, greedys = (before.updated(each).average_rate for each in (ue_rates, greedy_rates))
+            gain += self._short_term * (np.log(ours / greedys) / before.forgetting_factor - gain)
+        weights = before.long_term_rate ** (1 - self._fairness)
+        return np.asarray(100 * (gain * weights).sum(axis=-1) / weights.sum())

@@ -179,9 +179,11 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
     [
         (["--tune", "sample=4"], "Did you mean 'samples'"),
         (["--tune", "samples=3"], "pairs"),
+        (["--tune", "samples"], "samples must be"),
+        (["--tune", "steps=1", "--steps", "2"], "set twice"),
         (["--steps", "-1"], "steps must be"),
         (["--seed", "-1"], "seed must be"),
-        (["--set", "seed=1"], "cannot be 'seed'"),
+        (["--set", "seed=1"], "no setting 'seed'"),
         (["--set", "reward=sum_rate"], "its own reward"),
         (["--start", "pop"], "no agent file"),
     ],

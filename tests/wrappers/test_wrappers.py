@@ -229,6 +229,19 @@ class TestGainOverGreedy:
             expected = 100 * gain / (long_term ** (1 - fairness)).sum()
             assert [reward, *previewed] == pytest.approx([expected] * 3, abs=1e-4)
 
+    def test_the_short_term_share_is_the_gain_in_pf_utility(self):
+        def first_reward(env, policy):
+            return env.step(policy(env.reset(seed=0)[0]))[1]
+
+        utility = [first_reward(make(), policy) for policy in (baselines.exact, baselines.greedy)]
+        none, some, whole = (
+            first_reward(GainOverGreedy(make(), short_term=share), baselines.exact)
+            for share in (0, 0.2, 1)
+        )
+        assert whole == pytest.approx(100 * (utility[0] - utility[1]) / 0.1)
+        assert some == pytest.approx(0.8 * none + 0.2 * whole)
+        assert none != pytest.approx(whole)
+
     def test_it_pays_the_same_inside_and_outside_the_sequential_wrapper(self):
         rewards = []
         for order in itertools.permutations([GainOverGreedy, SequentialAction]):
