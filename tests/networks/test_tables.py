@@ -102,7 +102,9 @@ def test_a_saved_file_reads_like_the_clean_one(save, kind, way):
 def test_a_data_frame_reads_like_its_file(save, kind):
     rows, read = TABLES[kind]
     path = save(written(rows))
-    assert read(pd.read_csv(path)).describe() == read(path).describe()
+    network = read(pd.read_csv(path))
+    assert network.describe() == read(path).describe()
+    assert "separated by" not in str(network.report)
 
 
 @pytest.mark.parametrize(

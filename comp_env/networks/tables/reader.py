@@ -75,7 +75,12 @@ def read_table(
     )
     _keep_data_rows(table)
     _check_widths(table, text, len(fields))
-    report.add("Table", f"{counted(len(table), 'row')}, separated by {SEPARATORS[separator]}")
+    if is_data_frame(source):
+        report.facts.remove(("Header", "row 1"))
+        form = "numbered from 2, as in a spreadsheet"
+    else:
+        form = f"separated by {SEPARATORS[separator]}"
+    report.add("Table", f"{counted(len(table), 'row')}, {form}")
     return table
 
 
