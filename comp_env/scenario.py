@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from comp_env._checks import checked_membership
 from comp_env._types import Gains, Membership
 from comp_env.config import Config, given_settings
 from comp_env.networks.base import Network
@@ -88,7 +89,7 @@ def _fixed_clusters(config: Config, network: Network, bss: int) -> Membership | 
     if config.scheme == "scp":
         _check_size("membership table", bss * bss, "the network")
         return np.eye(bss, dtype=bool)
-    return np.array(network.static_clusters(config), dtype=bool)
+    return checked_membership(network.static_clusters(config), bss)
 
 
 def _check_size(what: str, entries: int, remedy: str) -> None:

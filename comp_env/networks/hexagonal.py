@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from comp_env._checks import MAX_GAIN
 from comp_env._types import ComplexArray, FloatArray, Membership
 from comp_env.config import Config
 from comp_env.networks.base import Drop, Layout, Network
@@ -45,6 +46,11 @@ class HexagonalGrid(Network):
             + mean_gain_db(offset, azimuths_deg, metres * _CELL_EDGE, config)
             + shadowing_db(len(ues), site_of_bs, config, rng)
         )
+        if gain_db.max() > 10 * np.log10(MAX_GAIN):
+            raise ValueError(
+                f"This drop has an SNR of {gain_db.max():.0f} dB, past the limit of 150 dB. Lower "
+                "cell_edge_snr_db or path_loss_exponent, or raise min_distance_m."
+            )
         layout = Layout(
             bs_positions=_east_north(metres * sites[site_of_bs]),
             ue_positions=_east_north(metres * ues),

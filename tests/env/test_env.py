@@ -211,6 +211,19 @@ def test_uneven_networks_run(gain, scheme):
     assert rates.any() == np.any(gain)
 
 
+def test_a_networks_own_tables_are_checked_before_a_kernel_sees_them():
+    network = Uneven([[1, 2]])
+    network.static_clusters = lambda config: [[1, 1, 1]]
+    with pytest.raises(ValueError, match=r"membership must have shape \(cluster, 2\)"):
+        CoMPClusteringEnv(network=network, scheme="sc")
+    network.fading = lambda *_: lambda block: np.ones((1, 2, 4, 3))
+    with pytest.raises(ValueError, match="channel for block 0 must have axes"):
+        CoMPClusteringEnv(network=network).reset()
+    network.size = lambda config: (2, 2)
+    with pytest.raises(ValueError, match="size"):
+        CoMPClusteringEnv(network=network).reset()
+
+
 def test_a_drops_result_is_the_mean_of_its_second_half():
     env, observation = start(blocks=6)
     rates = []

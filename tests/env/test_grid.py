@@ -57,6 +57,11 @@ def test_static_clusters_part_the_grid_in_threes(rings, scheme, sites):
         assert len(set(np.flatnonzero(row) // 3)) == sites
 
 
+def test_an_snr_past_the_limit_names_the_settings():
+    with pytest.raises(ValueError, match="Lower cell_edge_snr_db"):
+        drop(cell_edge_snr_db=80, path_loss_exponent=6, shadowing_db=20)
+
+
 def test_the_number_of_candidates_is_the_papers():
     counts = [len(candidate_clusters(drop(seed).gain, 3)) for seed in range(200)]
     assert_allclose(np.percentile(counts, [5, 50, 95]), [235, 249, 263], atol=5)
