@@ -1,5 +1,8 @@
 """A Gymnasium environment for base-station clustering in downlink CoMP."""
 
+import importlib
+from types import ModuleType
+
 from comp_env import agents, baselines, networks, phy, scheduling, wrappers
 from comp_env._version import __version__
 from comp_env.config import Config
@@ -19,7 +22,14 @@ __all__ = [
     "networks",
     "phy",
     "scheduling",
+    "studies",
     "wrappers",
 ]
 
 _register_ids()
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "studies":  # on first use, since training's workers have no need of it
+        return importlib.import_module("comp_env.studies")
+    raise AttributeError(f"module 'comp_env' has no attribute {name!r}")

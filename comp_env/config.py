@@ -169,8 +169,15 @@ class Config:
 FIELDS = tuple(field.name for field in dataclasses.fields(Config))
 
 
+_SAVED_CONFIG_LENGTH = 25  # the fields of the first release; a saved Config has at least these
+
+
 def given_settings(config: Config | Mapping[str, Any] | None) -> dict[str, Any]:
-    """The settings that a `config=` argument moves from their defaults."""
+    """The settings that a `config=` argument asks for.
+
+    A dict asks for all its keys. A `Config` cannot tell a choice from a default, so it asks for
+    what differs from the paper, and so does the whole dict that a JSON spec turns it into.
+    """
     if config is None:
         return {}
     if isinstance(config, Mapping):
@@ -179,7 +186,7 @@ def given_settings(config: Config | Mapping[str, Any] | None) -> dict[str, Any]:
         settings = config.to_dict()
     else:
         raise ValueError(f"config must be a comp_env.Config or a dict of settings, not {config!r}.")
-    defaults = Config().to_dict()
+    defaults = Config().to_dict() if len(settings) >= _SAVED_CONFIG_LENGTH else {}
     return {
         name: value
         for name, value in settings.items()

@@ -35,6 +35,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         network: a network of your own, in place of the hexagonal grid.
         render_mode: None, "rgb_array" or "human".
         threads: how many threads share one step's clusters. Results do not depend on it.
+        defaults: settings that hold unless another argument changes them. The ids use it.
         **settings: any field of `Config`; it overrides `config`.
     """
 
@@ -53,13 +54,14 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         network: NetworkLike = None,
         render_mode: str | None = None,
         threads: int = 1,
+        defaults: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
         if render_mode is not None:
             one_of("render_mode", render_mode, _RENDER_NEEDS)
         self.render_mode = render_mode
         self._threads = whole_number("threads", threads, 1, 256)
-        self._scenario = build_scenario(config, network, **settings)
+        self._scenario = build_scenario(config, network, defaults, **settings)
         self._simulator: Simulator | None = None
         self._viewer: Viewer | None = None
         self.observation_space = cast(gym.Space[Observation], observation_space(self._scenario))
@@ -105,7 +107,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
             "ue_ranks": record.ue_ranks.copy(),
             "selection": record.selection.astype(np.int8),
             "estimated_weighted_sum_rate": record.estimated_weighted_sum_rate,
-            "achieved_weighted_sum_rate": record.weighted_sum_rate,
+            "achieved_weighted_sum_rate": record.achieved_weighted_sum_rate,
         }
         return observe(simulator), reward, False, simulator.finished, info
 

@@ -1,8 +1,11 @@
-"""The environment ids. An id is a set of default keywords for `CoMPClusteringEnv`."""
+"""The environment ids. An id is a set of default settings for `CoMPClusteringEnv`."""
 
 from typing import Any
 
 import gymnasium as gym
+
+from comp_env._checks import one_of
+from comp_env.networks.base import Network
 
 ID_SETTINGS: dict[str, dict[str, Any]] = {
     "CoMP-DC-v0": {},
@@ -14,7 +17,16 @@ ID_SETTINGS: dict[str, dict[str, Any]] = {
 }
 
 
+def id_settings(env_id: str, network: Network) -> dict[str, Any]:
+    """An id's settings, less those that this network dictates or ignores."""
+    overruled = network.unused_settings | network.fixed_settings.keys()
+    settings = ID_SETTINGS[one_of("env", env_id, ID_SETTINGS)]
+    return {name: value for name, value in settings.items() if name not in overruled}
+
+
 def register_ids() -> None:
     for name, settings in ID_SETTINGS.items():
         if name not in gym.registry:
-            gym.register(name, entry_point="comp_env:CoMPClusteringEnv", kwargs=dict(settings))
+            gym.register(
+                name, entry_point="comp_env:CoMPClusteringEnv", kwargs={"defaults": dict(settings)}
+            )

@@ -28,7 +28,7 @@ def weighted_sum_rate(record: BlockRecord) -> float:
     Summed over time it pays for starving UEs, whose weights grow until they are served. Use it
     only with a discount of 0.
     """
-    return record.weighted_sum_rate
+    return record.achieved_weighted_sum_rate
 
 
 REWARDS: dict[str, Callable[[BlockRecord], float]] = {

@@ -1,17 +1,18 @@
 """Settings and a network, checked against each other before anything large is allocated."""
 
+import copy
 import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from comp_env._checks import checked_membership
+from comp_env._checks import checked_gain, checked_membership
 from comp_env._types import Gains, Membership
 from comp_env.config import Config, given_settings
-from comp_env.networks.base import Network
+from comp_env.networks.base import Drop, Network
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.scheduling.candidates import candidate_bound, candidate_clusters
 
@@ -25,6 +26,18 @@ class NoEffectWarning(UserWarning):
     """A setting was given that changes nothing in this scenario."""
 
 
+class Streams(NamedTuple):
+    """The separate random streams of one drop."""
+
+    drop: np.random.SeedSequence
+    fading: np.random.SeedSequence
+    pilots: np.random.SeedSequence
+
+    @classmethod
+    def of(cls, seed: int) -> Self:
+        return cls(*np.random.SeedSequence(seed).spawn(3))
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """What all drops of an environment have in common."""
@@ -36,6 +49,24 @@ class Scenario:
     slots: int  # C, the most candidates that a drop can have
     fixed_clusters: Membership | None  # (cluster, bs); None under dynamic clustering
 
+    def drop(self, seed: int) -> Drop:
+        """The drop that this seed starts, with its gains checked."""
+        drop = self.network.drop(self.config, np.random.default_rng(Streams.of(seed).drop))
+        if not isinstance(drop, Drop):
+            raise ValueError(
+                f"A network's drop() must return comp_env.networks.Drop(gain=...), not "
+                f"{type(drop).__name__}."
+            )
+        gain = checked_gain(drop.gain)
+        if gain.shape != (self.ues, self.bss):
+            raise ValueError(
+                f"The network's drop has gains of shape {gain.shape}, but its size() says "
+                f"{(self.ues, self.bss)}. Every drop must have that size."
+            )
+        drop = copy.copy(drop)  # a subclass may have a constructor of its own
+        object.__setattr__(drop, "gain", gain)
+        return drop
+
     def candidates(self, gain: Gains) -> Membership:
         """The clusters on offer in a drop with these gains."""
         if self.fixed_clusters is not None:
@@ -44,12 +75,19 @@ class Scenario:
 
 
 def build_scenario(
-    config: Config | Mapping[str, Any] | None = None, network: NetworkLike = None, **settings: Any
+    config: Config | Mapping[str, Any] | None = None,
+    network: NetworkLike = None,
+    defaults: Mapping[str, Any] | None = None,
+    /,
+    **settings: Any,
 ) -> Scenario:
-    """Check `config`, overridden by `settings`, against the network and the size limits."""
+    """Check the settings against the network and the size limits.
+
+    `settings` override `config`, which overrides an id's `defaults`.
+    """
     network = as_network(network)
     given = given_settings(config) | settings
-    config = Config(**(dict(network.fixed_settings) | given))
+    config = Config(**{**given_settings(defaults), **network.fixed_settings, **given})
     for name, value in network.fixed_settings.items():
         if getattr(config, name) != value:
             raise ValueError(f"This network has {name}={value}, not {given[name]}. Leave it unset.")
@@ -77,7 +115,7 @@ def build_scenario(
         "the network, max_cluster_size or bs_antennas",
     )
 
-    for name, reason in _idle_settings(config, network):
+    for name, reason in idle_settings(config, network):
         if name in given:
             warnings.warn(f"{name} has no effect {reason}.", NoEffectWarning, stacklevel=3)
     return Scenario(config, network, ues, bss, slots, fixed)
@@ -116,7 +154,7 @@ def _check_pilots(config: Config, ues: int) -> None:
     )
 
 
-def _idle_settings(config: Config, network: Network) -> Iterator[tuple[str, str]]:
+def idle_settings(config: Config, network: Network) -> Iterator[tuple[str, str]]:
     """Each setting that changes nothing here, with the reason."""
     for name in sorted(network.unused_settings):
         yield name, "on this network"

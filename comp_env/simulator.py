@@ -1,10 +1,10 @@
 """One drop, block by block: gain → channel → estimate → plans → selection → rates → averages."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from comp_env._checks import checked_gain
 from comp_env._correlation import correlation_matrix
 from comp_env._types import BoolArray, Channel, FloatArray, IntArray
 from comp_env.networks.base import Fading
@@ -14,7 +14,7 @@ from comp_env.phy.kronecker import Kronecker
 from comp_env.phy.planning import ClusterPlanner, checked_channel
 from comp_env.phy.plans import Plans
 from comp_env.phy.rates import rates_of_selections
-from comp_env.scenario import Scenario
+from comp_env.scenario import NoEffectWarning, Scenario, Streams
 from comp_env.scheduling.fairness import ProportionalFairness
 from comp_env.scheduling.packing import pack_greedily
 
@@ -41,7 +41,7 @@ class BlockRecord:
                 value.flags.writeable = False
 
     @property
-    def weighted_sum_rate(self) -> float:
+    def achieved_weighted_sum_rate(self) -> float:
         """Σ α_k R_k."""
         return float((self.weights * self.ue_rates).sum())
 
@@ -63,15 +63,10 @@ class Simulator:
     def __init__(self, scenario: Scenario, seed: int, threads: int = 1) -> None:
         self.scenario = scenario
         config = scenario.config
-        drop_seed, fading_seed, pilot_seed = np.random.SeedSequence(seed).spawn(3)
+        streams = Streams.of(seed)
 
-        self.drop = scenario.network.drop(config, np.random.default_rng(drop_seed))
-        self.gain = checked_gain(self.drop.gain)
-        if self.gain.shape != (scenario.ues, scenario.bss):
-            raise ValueError(
-                f"The network's drop has gains of shape {self.gain.shape}, but its size() says "
-                f"{(scenario.ues, scenario.bss)}. Every drop must have that size."
-            )
+        self.drop = scenario.drop(seed)
+        self.gain = self.drop.gain
         self.membership = scenario.candidates(self.gain)
         self.fairness = ProportionalFairness.start(self.gain, config.forgetting_factor)
 
@@ -80,11 +75,11 @@ class Simulator:
             correlation_matrix(config.bs_correlation, config.bs_antennas),
         )
         self._own_fading: Fading | None = scenario.network.fading(
-            config, self.drop, np.random.default_rng(fading_seed)
+            config, self.drop, np.random.default_rng(streams.fading)
         )
-        self._rayleigh = RayleighFading(self.gain, correlation, fading_seed)
+        self._rayleigh = RayleighFading(self.gain, correlation, streams.fading)
         self._estimator = (
-            MmseEstimator(self.gain, correlation, config.pilot_noise, pilot_seed)
+            MmseEstimator(self.gain, correlation, config.pilot_noise, streams.pilots)
             if config.csi == "mmse"
             else None
         )
@@ -103,6 +98,8 @@ class Simulator:
         self.last_record: BlockRecord | None = None
         self.total_rates: FloatArray = np.zeros(scenario.ues)  # Σ R_k over the blocks sent
         self._draw_channel(0)
+        if self._own_fading is not None:
+            self._warn_of_own_fading(correlation)
         self.plans = self._planner.plan(self.estimate, self.fairness.weights)
 
     @property
@@ -163,3 +160,16 @@ class Simulator:
             name = f"The network's channel for block {block}"
             self.channel = checked_channel(name, self._own_fading(block), shape)
         self.estimate = self._estimator(self.channel, block) if self._estimator else self.channel
+
+    def _warn_of_own_fading(self, correlation: Kronecker) -> None:
+        if self._estimator is None and not correlation.is_identity:
+            message = "Antenna correlation has no effect on this network's fading with perfect CSI."
+            warnings.warn(message, NoEffectWarning, stacklevel=2)
+        # Even a single link fades by 40 dB only once in 10,000 blocks.
+        power, expected = np.mean(np.abs(self.channel) ** 2, dtype=float), self.gain.mean()
+        if not 1e-4 * expected <= power <= 1e4 * expected:
+            warnings.warn(
+                "The network's channel is over 40 dB from its gains. Its entries must have the "
+                "mean power gain[k, j], in units of the noise power.",
+                stacklevel=2,
+            )

@@ -49,6 +49,7 @@ def test_the_text_says_that_the_peer_simulates_less(capsys):
         (["--set", "ring=2"], "Did you mean 'rings'?"),
         (["--set", "rings"], "field=value"),
         (["--reference", "nowhere:plan"], "module:function"),
+        (["--reference", "os:getcwd"], "arguments of plan_clusters"),
         (["--steps", "0"], "--steps"),
     ],
 )

@@ -30,6 +30,8 @@ def run_benchmark(
         raise ValueError(f"reference must be an importable module:function: {error}.") from error
     run = GreedyRun(env_id, **settings)
     compile_kernels()
+    # First, so that a reference that cannot run wastes no time.
+    beside = against_reference(run, planner, reference_clusters) if planner else None
     machine = f"{platform.machine()}, Python {platform.python_version()}, Numba {numba.__version__}"
     return {
         "version": __version__,
@@ -38,7 +40,7 @@ def run_benchmark(
         "step": profile(run, steps),
         "suites": {name: suite(seconds) for name, suite in SUITES.items() if name in suites},
         "peer": against_peer(run, seconds),
-        "reference": against_reference(run, planner, reference_clusters) if planner else None,
+        "reference": beside,
     }
 
 

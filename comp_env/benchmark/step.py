@@ -97,7 +97,10 @@ def against_reference(
 
     ours = side_by_side({"ours": lambda: plan(plan_clusters)}, 0.2)["ours"]
     start = time.process_time()
-    plan(reference)
+    try:
+        plan(reference)
+    except TypeError as error:
+        raise ValueError(f"reference must take the arguments of plan_clusters: {error}.") from error
     theirs = time.process_time() - start
     return {
         "clusters": len(chosen),

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import env_option, settings_option
-from comp_env.episodes import MAX_SEED, drop_seed
+from comp_env.cli.options import env_option, first_drop_option, settings_option
+from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
 from comp_env.networks.inspection.picture import save_map
 from comp_env.networks.inspection.summary import drop_of_seed, drop_summary, reading_summary, title
@@ -24,13 +24,7 @@ from comp_env.scenario import build_scenario
     type=click.Path(dir_okay=False, path_type=Path),
     help="Also draw the map and the SNRs into this .png, .pdf or .svg file.",
 )
-@click.option(
-    "--seed",
-    type=click.IntRange(0, MAX_SEED),
-    default=0,
-    show_default=True,
-    help="Show the first drop that evaluate plays with this seed.",
-)
+@first_drop_option
 @env_option
 @settings_option
 @functools.partial(network_options, show_all=True)
@@ -39,7 +33,7 @@ def command(
 ) -> None:
     """Show how a network was read, and one drop of it, before a long run."""
     click.echo(reading_summary(network))
-    scenario = build_scenario(ID_SETTINGS[env_id] | settings, network)
+    scenario = build_scenario(settings, network, ID_SETTINGS[env_id])
     drop = drop_of_seed(scenario.network, scenario.config, drop_seed(seed, 0))
     candidates = scenario.candidates(drop.gain)
     click.echo(drop_summary(scenario.network, scenario.config, drop, candidates, scenario.slots))

@@ -7,6 +7,7 @@ import click
 
 from comp_env._checks import suggestion
 from comp_env.config import FIELDS
+from comp_env.episodes import MAX_SEED
 from comp_env.registration import ID_SETTINGS
 
 
@@ -53,4 +54,11 @@ env_option = click.option(
     default="CoMP-DC-v0",
     show_default=True,
     help="The scenario to start from.",
+)
+first_drop_option = click.option(
+    "--seed",
+    type=click.IntRange(0, MAX_SEED),
+    default=0,
+    show_default=True,
+    help="Take the first drop that evaluate plays with this seed.",
 )

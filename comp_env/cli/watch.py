@@ -6,13 +6,13 @@ from typing import Any
 import click
 
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import env_option, settings_option
+from comp_env.cli.options import env_option, first_drop_option, settings_option
 from comp_env.config import SCHEMES
 from comp_env.env import CoMPClusteringEnv
-from comp_env.episodes import MAX_SEED, drop_seed
+from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
 from comp_env.registration import ID_SETTINGS
-from comp_env.studies.design import Entrant, check_setting_names, scheme_entrants
+from comp_env.studies.design import Entrant, scheme_entrants
 from comp_env.studies.files import write_atomically
 from comp_env.studies.policies import describe_error, freeze
 
@@ -61,13 +61,7 @@ def _gif_path(_: click.Context, __: click.Parameter, path: Path) -> Path:
 @click.option(
     "--fps", type=click.IntRange(1, 50), default=2, show_default=True, help="Frames a second."
 )
-@click.option(
-    "--seed",
-    type=click.IntRange(0, MAX_SEED),
-    default=0,
-    show_default=True,
-    help="Play the first drop that evaluate plays with this seed.",
-)
+@first_drop_option
 @env_option
 @settings_option
 @network_options
@@ -82,13 +76,12 @@ def command(
     network: Network | None,
 ) -> None:
     """Save a GIF of one policy's clusters, or of two policies on the same drop."""
-    from comp_env.rendering.animation import as_gif, film  # not before, since it needs Pillow
+    from comp_env.studies.animation import as_gif, film  # not before, since it needs Pillow
 
-    check_setting_names(settings)
     films = []
     for label, policy, scheme in entrants:
-        own = ID_SETTINGS[env_id] | settings | ({"scheme": scheme} if scheme else {})
-        env = CoMPClusteringEnv(network=network, **own)
+        own = settings | ({"scheme": scheme} if scheme else {})
+        env = CoMPClusteringEnv(network=network, defaults=ID_SETTINGS[env_id], **own)
         try:
             films.append(film(env, policy.thaw(), seed=drop_seed(seed, 0), frames=frames))
         except Exception as error:  # whatever a user's policy or network raises

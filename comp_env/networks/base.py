@@ -73,17 +73,12 @@ class Network(ABC):
     @property
     def unused_settings(self) -> frozenset[str]:
         """Settings with no effect here. Giving one warns."""
-        return GRID_SETTINGS
+        return frozenset()
 
     @property
     def distinct_drops(self) -> int | None:
         """How many different drops there are, or None for no limit. Repeats get no interval."""
         return None
-
-    @property
-    def single_drop(self) -> bool:
-        """True if every drop has the same gains."""
-        return self.distinct_drops == 1
 
     def describe(self) -> dict[str, Any]:
         """JSON that tells this network from any other, stored with results."""

@@ -67,10 +67,6 @@ class HexagonalGrid(Network):
         offset = _wrapped((sites + corner)[:, None] - sector_centres, config.rings)
         return np.asarray(np.isclose(np.abs(offset), _SECTOR_RADIUS))
 
-    @property
-    def unused_settings(self) -> frozenset[str]:
-        return frozenset()
-
     def describe(self) -> dict[str, Any]:
         return {"kind": "hexagonal"} if type(self) is HexagonalGrid else super().describe()
 

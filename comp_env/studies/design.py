@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from comp_env._checks import one_of, suggestion, whole_number
-from comp_env.config import FIELDS, SCHEMES
+from comp_env._checks import one_of, whole_number
+from comp_env.config import SCHEMES
 from comp_env.episodes import MAX_SEED, drop_seed
 from comp_env.networks.base import Network
-from comp_env.registration import ID_SETTINGS
+from comp_env.registration import id_settings
 from comp_env.scenario import NoEffectWarning
 from comp_env.studies.policies import FrozenPolicy, PolicyLike, freeze
 from comp_env.studies.series import Series
@@ -64,7 +64,7 @@ class Design:
     def __post_init__(self) -> None:
         drops = whole_number("drops", self.drops, 1, MAX_DROPS)
         distinct = self.network.distinct_drops or drops
-        if distinct < drops and not self.network.single_drop:
+        if 1 < distinct < drops:
             # Repeats would pass for independent drops, and narrow the intervals.
             note = f"This network has only {distinct} drops, so each was run once."
             object.__setattr__(self, "notes", [*self.notes, note])
@@ -100,12 +100,6 @@ def policy_entrants(policies: Policies, folder: Path = Path()) -> list[Entrant]:
     return [Entrant(each.name, each) for each in (freeze(policy, folder) for policy in several)]
 
 
-def check_setting_names(names: Iterable[str]) -> None:
-    for name in names:
-        if name not in FIELDS:
-            raise ValueError(f"There is no setting {name!r}. {suggestion(name, FIELDS)}")
-
-
 def checked_text(field: str, text: object) -> str:
     """A label or title: one line of printable text."""
     fits = isinstance(text, str) and text.strip() and len(text) <= MAX_LABEL_LENGTH
@@ -134,7 +128,7 @@ def expand(
                 f"Two schemes or policies are called {label!r}. "
                 "Drop one, or give each its own label."
             )
-    base = ID_SETTINGS[one_of("env", env, ID_SETTINGS)] | dict(settings)
+    base = id_settings(env, network) | dict(settings)
     cases = []
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))

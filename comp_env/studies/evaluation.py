@@ -5,11 +5,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from comp_env._checks import one_of
 from comp_env.config import Config, given_settings
 from comp_env.networks.base import Network
 from comp_env.networks.spec import NetworkLike, as_network
-from comp_env.registration import ID_SETTINGS
+from comp_env.registration import id_settings
 from comp_env.studies.design import (
     DEFAULT_DROPS,
     Design,
@@ -73,8 +72,7 @@ def evaluate(
     network = as_network(network)
     settings = given_settings(config) | settings
     greedy = freeze("greedy")
-    id_settings = ID_SETTINGS[one_of("env", env, ID_SETTINGS)]
-    scenario = Series.build(id_settings | settings, network, greedy).config
+    scenario = Series.build(id_settings(env, network) | settings, network, greedy).config
 
     entrants = policy_entrants(policies)
     reference = next((each for each in entrants if each.policy.origin == greedy.origin), None)

@@ -121,7 +121,7 @@ def gather(design: Design, collected: Collected) -> Results:
                 settings=series.config.to_dict(),
                 key=series.key,
                 drops=drops,
-                single_drop=design.network.single_drop,
+                single_drop=design.network.distinct_drops == 1,
             )
             rows.append(row)
     versions = {each.version for each in collected.values() if isinstance(each, Played)}

@@ -18,7 +18,7 @@ from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import DropResult, play_drop
 from comp_env.networks.base import Network
 from comp_env.networks.hexagonal import HexagonalGrid
-from comp_env.scenario import NoEffectWarning, _idle_settings, build_scenario
+from comp_env.scenario import NoEffectWarning, build_scenario, idle_settings
 from comp_env.studies.policies import FrozenPolicy
 
 _PROBE_SEED = 0
@@ -41,7 +41,7 @@ class Series:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NoEffectWarning)
             config = build_scenario(None, network, **settings).config
-        idle = dict(_idle_settings(config, network)) | {"reward": "on rates"}
+        idle = dict(idle_settings(config, network)) | {"reward": "on rates"}
         unset = idle.keys() - network.fixed_settings.keys()
         if config.max_rank == config.ue_antennas:
             unset.add("max_rank")

@@ -5,7 +5,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import comp_env
 from comp_env import CoMPClusteringEnv, Config, NoEffectWarning
+from comp_env.networks import from_channels
 
 
 @pytest.mark.parametrize(
@@ -76,6 +78,24 @@ def test_a_whole_config_passes_through_json_without_warnings():
 def test_keywords_override_the_config():
     env = gym.make("CoMP-SCP-v0", config=Config(blocks=7, rings=2), rings=0)
     assert env.unwrapped.config == Config(scheme="scp", blocks=7, rings=0)
+
+
+@pytest.mark.parametrize(
+    ("config", "antennas"),
+    [(Config(), 1), (Config().to_dict(), 1), (Config(ue_antennas=2), 2), ({"ue_antennas": 4}, 4)],
+)
+def test_a_config_overrides_an_id_alike_in_make_and_evaluate(config, antennas):
+    small = {"config": config, "blocks": 2}
+    assert gym.make("CoMP-DC-small-v0", **small).unwrapped.config.ue_antennas == antennas
+    results = comp_env.studies.evaluate(env="CoMP-DC-small-v0", drops=1, jobs=1, **small)
+    assert results["greedy"].settings["ue_antennas"] == antennas
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_network_overrules_an_id_without_complaint():
+    network = from_channels(np.full((3, 2, 4, 4), 1e-6j), axes="ue,bs,ue_antenna,bs_antenna")
+    assert gym.make("CoMP-DC-small-v0", network=network, blocks=1).unwrapped.config.ue_antennas == 4
+    comp_env.studies.evaluate(env="CoMP-DC-small-v0", network=network, blocks=1, drops=1, jobs=1)
 
 
 def test_block_lengths_and_pilots():

@@ -222,6 +222,20 @@ def test_a_networks_own_tables_are_checked_before_a_kernel_sees_them():
     network.size = lambda config: (2, 2)
     with pytest.raises(ValueError, match="size"):
         CoMPClusteringEnv(network=network).reset()
+    network.drop = lambda *_: np.ones((2, 2))
+    with pytest.raises(ValueError, match="must return comp_env"):
+        CoMPClusteringEnv(network=network).reset()
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "settings", "message"),
+    [(1e-6, {}, "40 dB from its gains"), (1, {"ue_correlation": 0.5}, "correlation has no effect")],
+)
+def test_a_networks_own_fading_warns(amplitude, settings, message):
+    network = Uneven([[1, 2]])
+    network.fading = lambda *_: lambda block: np.full((1, 2, 4, 4), amplitude)
+    with pytest.warns(UserWarning, match=message):
+        CoMPClusteringEnv(network=network, **settings).reset()
 
 
 def test_a_drops_result_is_the_mean_of_its_second_half():

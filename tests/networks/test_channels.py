@@ -122,9 +122,9 @@ def test_pilots_work_on_top(recording):
 
 def test_consecutive_evaluation_drops_are_different_recorded_drops(recording):
     network = from_channels(recording, axes=AXES)
-    assert (network.distinct_drops, network.single_drop) == (2, False)
+    assert network.distinct_drops == 2
     assert [played(network, 1, drop_seed(3, drop))[1].drop.index for drop in range(3)] == [0, 1, 0]
-    assert from_channels(recording[:1], axes=AXES).single_drop
+    assert from_channels(recording[:1], axes=AXES).distinct_drops == 1
 
 
 def test_silent_ues_are_left_out_and_the_rest_can_be_sampled(recording):

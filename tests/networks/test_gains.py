@@ -168,9 +168,9 @@ def test_doubts_are_warned_of(save, text, options, message):
 
 def test_a_sample_of_ues_makes_many_drops(drop):
     gain = np.arange(1.0, 101).reshape(50, 2)
-    assert from_gains(gain, quantity="snr_linear").single_drop
+    assert from_gains(gain, quantity="snr_linear").distinct_drops == 1
     network = from_gains(gain, quantity="snr_linear", ues_per_drop=20)
     first, second = (drop(network, seed).gain for seed in (0, 1))
-    assert not network.single_drop
+    assert network.distinct_drops is None
     assert not np.array_equal(first, second)
     assert len({tuple(row) for row in first} & {tuple(row) for row in gain}) == 20

@@ -98,7 +98,7 @@ def test_a_cell_that_is_never_strongest_still_gets_ues(save, drop):
 def test_a_seed_repeats_and_another_differs(town, drop):
     assert np.array_equal(drop(town, 1).gain, drop(town, 1).gain)
     assert not np.allclose(drop(town, 1).gain, drop(town, 2).gain)
-    assert not town.single_drop
+    assert town.distinct_drops is None
 
 
 def test_sectors_on_request(save, drop):

@@ -75,7 +75,7 @@ def anchor_snrs_db(gain: Gains) -> tuple[FloatArray, FloatArray]:
 
 
 def _drops(network: Network) -> str:
-    if network.single_drop:
+    if network.distinct_drops == 1:
         return "a single one, so results get no interval"
     if (count := network.distinct_drops) is not None:
         return f"{count:,}, played in turn; one is shown"

@@ -6,7 +6,7 @@ import numpy as np
 
 from comp_env._types import Membership
 from comp_env.config import Config
-from comp_env.networks.base import Drop, Layout
+from comp_env.networks.base import GRID_SETTINGS, Drop, Layout
 from comp_env.networks.link_budget import MAX_SNR_DB, POWER_OPTIONS
 from comp_env.networks.loaded import LoadedNetwork, content_hash
 from comp_env.networks.propagation import shadowing_db
@@ -86,5 +86,5 @@ class SiteList(LoadedNetwork):
     @property
     def unused_settings(self) -> frozenset[str]:
         if np.isnan(self._cells.azimuths_deg).all():
-            return super().unused_settings | {"beamwidth_deg", "max_attenuation_db"}
-        return super().unused_settings
+            return GRID_SETTINGS | {"beamwidth_deg", "max_attenuation_db"}
+        return GRID_SETTINGS
