@@ -8,7 +8,7 @@ import click
 from comp_env.cli.network_options import network_options
 from comp_env.cli.options import env_option, settings_option
 from comp_env.cli.run_options import FOLDER, jobs_option, scheduler_option
-from comp_env.studies.design import DEFAULT_DROPS, check_setting_names
+from comp_env.studies.design import DEFAULT_DROPS
 from comp_env.studies.evaluation import evaluate
 from comp_env.studies.files import json_text
 
@@ -39,6 +39,5 @@ def command(
     **options: Any,
 ) -> None:
     """Compare SCP, ISC, SC, greedy and your policies on the same drops."""
-    check_setting_names(settings)  # or --set drops=5 would pass for the option
     results = evaluate(policies, env=env_id, store=store, **options, **settings)
     click.echo(json_text(results.to_dict(), indent=2).rstrip() if as_json else results)

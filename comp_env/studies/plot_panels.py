@@ -161,10 +161,10 @@ def _name(label: str, variant: str) -> str:
     return f"{label}, {variant}" if variant else label
 
 
-def _values_and_errors(estimates: Sequence[Estimate]) -> tuple[FloatArray, FloatArray]:
+def _values_and_errors(estimates: Sequence[Estimate]) -> tuple[FloatArray, list[list[float]]]:
     """What is None becomes NaN, and is not drawn."""
     values, low, high = np.array(estimates, dtype=float).T
-    return values, np.abs([values - low, high - values])
+    return values, np.abs([values - low, high - values]).tolist()
 
 
 def _spaced(ticks: FloatArray) -> bool:

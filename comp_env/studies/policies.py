@@ -130,7 +130,8 @@ def _frozen(policy: Policy, name: str, origin: str | None = None) -> FrozenPolic
             "Give an instance of it."
         ) from error
     try:
-        pickled: bytes = cloudpickle.dumps(policy)
+        # The round trip proves that it loads, and gives the bytes that later calls will give.
+        pickled: bytes = cloudpickle.dumps(pickle.loads(cloudpickle.dumps(policy)))
     except Exception as error:
         raise ValueError(
             f"The policy {name} cannot be copied for each drop: {describe_error(error)}. Put it in "

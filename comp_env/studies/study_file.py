@@ -19,7 +19,6 @@ from comp_env.studies.design import (
     MAX_ROWS,
     Design,
     Entrant,
-    check_setting_names,
     checked_text,
     expand,
     policy_entrants,
@@ -116,8 +115,8 @@ def _table(study: Mapping[str, Any], key: str) -> Mapping[str, Any]:
 
 def _settings(study: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     table = _table(study, key)
-    with _naming(f"[{key}]"):
-        check_setting_names(table)
+    for name in table.keys() - FIELDS:
+        raise ValueError(f"[{key}]: There is no setting {name!r}. {suggestion(name, FIELDS)}")
     return table
 
 

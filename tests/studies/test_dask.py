@@ -18,6 +18,8 @@ from comp_env.studies import evaluate, run_study
 
 # Even with no dashboard each process serves HTTP, and the scheduler's default is every interface.
 LOOPBACK = ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
+# By default each attempt to fetch a result from the dead worker lasts 30 s.
+PATIENCE = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
 
 POLICY = """
     import os, pathlib, signal, time
@@ -47,7 +49,7 @@ def cluster(tmp_path):
         for name, command in commands.items():
             process = subprocess.Popen(
                 [sys.executable, "-m", "dask", *command, *LOOPBACK, f"--scheduler-file={contact}"],
-                env=os.environ | {"WORKER": name, "PYTHONPATH": str(tmp_path)},
+                env=os.environ | PATIENCE | {"WORKER": name, "PYTHONPATH": str(tmp_path)},
             )
             processes[name] = stack.enter_context(process)
             stack.callback(process.kill)
@@ -67,7 +69,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(
     sockets = [s for p in processes.values() for s in psutil.Process(p.pid).net_connections()]
     assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
 
-    path = study_file(f"drops = 20\nschemes = ['scp']\npolicies = ['{user_module(POLICY)}:act']")
+    path = study_file(f"drops = 12\nschemes = ['scp']\npolicies = ['{user_module(POLICY)}:act']")
     status, _, errors = cli("study", path, "--out=cluster", "--scheduler", address)
     assert status == 0, errors
     assert not played

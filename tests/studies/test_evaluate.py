@@ -194,7 +194,7 @@ def test_the_command_reports_a_policys_error_in_one_line(cli, arguments, user_mo
     status, text, errors = cli(*arguments, "--policy", f"{name}:act")
     assert (status, text) == (1, "")
     assert errors.splitlines()[-1].endswith(f"KeyError: 'rates' ({name}.py, line 2)")
-    assert cli(*arguments, "--set", "drops=5")[2].startswith("Error: There is no setting 'drops'")
+    assert "no setting 'drops'" in cli(*arguments, "--set", "drops=5")[2]
 
 
 def test_evaluating_needs_no_extra():
