@@ -36,17 +36,28 @@ def from_sb3(model: BaseAlgorithm, env: gym.Env[Any, Any]) -> Policy:
     return policy
 
 
+class _Statistics:
+    """What `VecNormalize` does to observations. A copy of that class cannot be pickled."""
+
+    normalize_obs: Any = VecNormalize.normalize_obs
+    _normalize_obs = VecNormalize._normalize_obs
+
+    def __init__(self, normalizer: VecNormalize) -> None:
+        for name in ("norm_obs", "norm_obs_keys", "obs_rms", "clip_obs", "epsilon"):
+            setattr(self, name, copy.deepcopy(vars(normalizer).get(name)))
+
+
 class _Predict:
     def __init__(self, policy: BasePolicy, normalizer: VecNormalize | None) -> None:
         self._policy = policy
-        self._normalizer = copy.deepcopy(normalizer)  # the copy leaves its environments behind
+        self._statistics = None if normalizer is None else _Statistics(normalizer)
 
     def __call__(self, observation: Any) -> Any:
         masks = {}
         if isinstance(self._policy, MaskableActorCriticPolicy):
             masks["action_masks"] = self._free_clusters(observation)
-        if self._normalizer is not None:
-            observation = self._normalizer.normalize_obs(observation)
+        if self._statistics is not None:
+            observation = self._statistics.normalize_obs(observation)
         with one_thread():
             return self._policy.predict(observation, deterministic=True, **masks)[0]
 

@@ -2,10 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from comp_env._checks import one_of, real_number, suggestion, whole_number
 from comp_env.wrappers.priorities import DECODERS
+
+if TYPE_CHECKING:
+    from comp_env.agents.agent import Agent
 
 _WHOLE_RANGES = {
     "steps": (0, 10**12),
@@ -81,3 +84,14 @@ RECIPES = {
     "ppo": Recipe(),
     "ppo-exact": Recipe(decoder="exact", steps=6_400, noise=0.05, width=16, depth=2),
 }
+
+
+def chosen_recipe(recipe: str | Recipe | None, start: "Agent | None") -> Recipe:
+    """The recipe that `train` follows, given its arguments of these names."""
+    if recipe is None and start is not None:
+        recipe = Recipe().replace(**start.training.get("recipe", {"decoder": start.decoder}))
+    if not isinstance(recipe, Recipe):
+        recipe = Recipe.named("ppo" if recipe is None else recipe)
+    if start is None:
+        return recipe
+    return recipe.replace(width=start._network.width, depth=start._network.depth)

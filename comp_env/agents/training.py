@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 from comp_env._checks import one_of, require, whole_number
 from comp_env.agents.agent import Agent, load
 from comp_env.agents.network import one_thread
-from comp_env.agents.recipes import Recipe
+from comp_env.agents.recipes import Recipe, chosen_recipe
 from comp_env.agents.runs import RunFolder
 from comp_env.agents.sampling import make_training_env
 from comp_env.agents.trainer import Trainer
@@ -30,7 +31,7 @@ from comp_env.wrappers._base import bare_env
 def train(
     out: str | os.PathLike[str],
     *,
-    recipe: str | Recipe = "ppo",
+    recipe: str | Recipe | None = None,
     steps: int | None = None,
     seed: int = 0,
     env: str = "CoMP-DC-v0",
@@ -48,7 +49,7 @@ def train(
 
     Args:
         out: the run's folder. It gets `agent.safetensors`, a checkpoint and `progress.csv`.
-        recipe: "ppo", "ppo-exact" or a `Recipe`.
+        recipe: "ppo", "ppo-exact" or a `Recipe`. By default "ppo", or the recipe of `start`.
         steps: blocks to simulate, in place of the recipe's.
         seed: fixes the first weights, the training drops and the exploration.
         env, network, config, **settings: the scenario, as for `gym.make`.
@@ -60,12 +61,10 @@ def train(
         tensorboard: also log to `out`/tensorboard.
         progress: show a progress bar and each validation.
     """
-    recipe = recipe if isinstance(recipe, Recipe) else Recipe.named(recipe)
+    start = start if start is None or isinstance(start, Agent) else load(start)
+    recipe = chosen_recipe(recipe, start)
     if steps is not None:
         recipe = recipe.replace(steps=steps)
-    if start is not None:
-        start = start if isinstance(start, Agent) else load(start)
-        recipe = recipe.replace(width=start._network.width, depth=start._network.depth)
     if tensorboard:
         require("tensorboard", "agents")
     validations = whole_number("validations", validations, 1)
@@ -86,6 +85,12 @@ def train(
     }
     folder = RunFolder(Path(out).expanduser(), description, tensorboard)
     validation = Validation(validation_env, validation_drops) if validation_drops else None
+    if validation and (distinct := options["network"].distinct_drops) is not None:
+        warnings.warn(
+            f"This network has {distinct:,} distinct drop{'s' * (distinct > 1)}, which training "
+            "and validation share. Test the agent on other data.",
+            stacklevel=2,
+        )
     make = functools.partial(make_training_env, env, options, recipe)
     with folder.locked(), one_thread(), _vector_env(make, recipe.envs, parallel) as envs:
         trainer = Trainer(folder, envs, recipe, int(seed), config.blocks)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from comp_env import agents
-from comp_env.agents.recipes import RECIPES
+from comp_env.agents.recipes import RECIPES, chosen_recipe
 from comp_env.cli.network_options import network_options
 from comp_env.cli.options import env_option, parse_value, settings_option
 
@@ -21,9 +21,7 @@ from comp_env.cli.options import env_option, parse_value, settings_option
 @click.option(
     "--recipe",
     type=click.Choice(list(RECIPES)),
-    default="ppo",
-    show_default=True,
-    help="Greedy decoding (ppo) or exact decoding (ppo-exact).",
+    help="Greedy decoding (ppo) or exact decoding (ppo-exact).  [default: ppo, or --start's]",
 )
 @click.option("--steps", type=int, help="Blocks to simulate.  [default: the recipe's]")
 @click.option("--seed", default=0, show_default=True, help="The same seed repeats the run.")
@@ -44,7 +42,8 @@ from comp_env.cli.options import env_option, parse_value, settings_option
 @network_options
 def command(
     out: Path,
-    recipe: str,
+    recipe: str | None,
+    start: str | None,
     tune: tuple[str, ...],
     env_id: str,
     settings: dict[str, Any],
@@ -59,6 +58,8 @@ def command(
     changes = {name.strip(): parse_value(text.strip()) for name, _, text in pairs}
     if len(changes) < len(tune) or ("steps" in changes and options["steps"] is not None):
         raise click.UsageError("A field of the recipe is set twice. Keep one.")
-    tuned = RECIPES[recipe].replace(**changes)
-    agent = agents.train(out, recipe=tuned, env=env_id, progress=not quiet, **settings, **options)
+    first = None if start is None else agents.load(start)
+    tuned = chosen_recipe(recipe, first).replace(**changes)
+    options |= {"recipe": tuned, "start": first, "env": env_id, "progress": not quiet}
+    agent = agents.train(out, **settings, **options)
     click.echo(f"{out} holds an agent trained for {agent.training['steps']:,} steps.")

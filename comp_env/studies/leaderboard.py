@@ -11,8 +11,8 @@ from comp_env._checks import whole_number
 from comp_env._types import Action, Observation
 from comp_env._version import __version__
 from comp_env.agents.recipes import RECIPES
-from comp_env.episodes import MAX_DROPS
 from comp_env.scheduling import greedy_packing
+from comp_env.studies.design import MAX_DROPS
 from comp_env.studies.evaluation import evaluate
 from comp_env.studies.policies import PolicyLike
 from comp_env.studies.results import Results
@@ -55,7 +55,9 @@ def run_leaderboard(
         transfer_drops: in each of the others; 0 leaves them out.
         **options: for `evaluate`: `jobs`, `store` and the like.
     """
-    control_drops = whole_number("drops", drops, 1) if control_drops is None else control_drops
+    control_drops = (
+        whole_number("drops", drops, 1, MAX_DROPS) if control_drops is None else control_drops
+    )
     whole_number("control_drops", control_drops, 0, MAX_DROPS)
     whole_number("transfer_drops", transfer_drops, 0, MAX_DROPS)
     rules: _Entrants = {name: name for name in ("greedy", "exact", _BEST_RULE)}

@@ -21,8 +21,8 @@ def bare_policy(policy: Callable[[Any], Any], env: AnyEnv) -> Policy:
 
     It repeats what `env`'s wrappers do to observations and actions, so the result can be evaluated
     like any baseline. Other libraries' observation and action wrappers work if they hold no state.
-    `PlanObservation` cannot be rebuilt from the bare observation: keep that one on the environment
-    under evaluation.
+    The keys of `PlanObservation` cannot be rebuilt from the bare observation, so the result asks
+    evaluation for that wrapper, in its attribute `observation_wrappers`.
     """
     bare_env(env)
     stage: _Stage = _Decide(policy)
@@ -44,7 +44,8 @@ def bare_policy(policy: Callable[[Any], Any], env: AnyEnv) -> Policy:
                 f"{type(wrapper).__name__} changes the spaces in a way that cannot be repeated "
                 "outside it. Write the policy as a function of the bare observation."
             )
-    return _BarePolicy(stage, policy)
+    needs_plans = any(isinstance(wrapper, PlanObservation) for wrapper in _wrappers(env))
+    return _BarePolicy(stage, policy, (PlanObservation,) if needs_plans else ())
 
 
 def _wrappers(env: AnyEnv) -> Iterator[gym.Wrapper[Any, Any, Any, Any]]:
@@ -71,6 +72,7 @@ def _with_plans(observation: Observation) -> Observation:
 class _BarePolicy:
     stage: _Stage
     policy: Callable[[Any], Any]
+    observation_wrappers: tuple[Callable[[AnyEnv], AnyEnv], ...]
 
     def __call__(self, observation: Observation) -> Action:
         action: Action = self.stage(observation, observation)

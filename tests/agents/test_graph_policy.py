@@ -1,3 +1,6 @@
+import pickle
+
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -148,4 +151,5 @@ def test_from_sb3_applies_the_statistics_of_vec_normalize():
         for seen in (envs.normalize_obs(observation), observation)
     )
     assert (expected != unnormalised).any()
-    np.testing.assert_array_equal(from_sb3(model, env)(observation), expected)
+    policy = pickle.loads(cloudpickle.dumps(from_sb3(model, env)))
+    np.testing.assert_array_equal(policy(observation), expected)

@@ -134,6 +134,31 @@ def test_training_can_start_from_an_agent(finished, tmp_path):
     np.testing.assert_array_equal(copy.priorities(observation), expected)
 
 
+def test_training_further_keeps_the_starts_recipe_unless_told(tmp_path):
+    for name, recipe in [("kept", []), ("changed", ["--recipe", "ppo"])]:
+        options = ["--start", "ppo-exact", "--steps", "0", "--validation-drops", "0", "--quiet"]
+        main(["train", "--out", str(tmp_path / name), *options, *recipe])
+    kept, changed = agents.load(tmp_path / "kept"), agents.load(tmp_path / "changed")
+    assert kept.training["recipe"] == agents.load("ppo-exact").training["recipe"] | {"steps": 0}
+    assert (kept.decoder, changed.decoder) == ("exact", "greedy")
+
+
+def test_a_users_network_trains_with_a_warning_if_its_drops_are_few(tmp_path):
+    from comp_env.networks import from_gains
+
+    def network(seed):
+        return from_gains(np.random.default_rng(seed).uniform(0, 20, (8, 4)), quantity="snr_db")
+
+    with pytest.warns(UserWarning, match="1 distinct drop, which training and validation share"):
+        agent = train(tmp_path, env="CoMP-DC-v0", network=network(0))
+    assert agent.training["network"] == network(0).describe()
+    with (
+        pytest.warns(UserWarning, match="share"),
+        pytest.raises(ValueError, match="another network"),
+    ):
+        train(tmp_path, env="CoMP-DC-v0", network=network(1))
+
+
 def test_each_sample_is_paid_what_sending_it_would_earn():
     def started():
         env = ScoreSamples(gym.make("CoMP-DC-small-v0"), TINY)
