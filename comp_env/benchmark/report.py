@@ -1,12 +1,12 @@
 """One run of the benchmark, as data and as text."""
 
-import pkgutil
 import platform
 from collections.abc import Collection, Iterator
 from typing import Any
 
 import numba
 
+from comp_env._imports import resolve
 from comp_env._version import __version__
 from comp_env.benchmark.step import PEER, against_peer, against_reference, profile
 from comp_env.benchmark.suites import SUITES
@@ -24,10 +24,7 @@ def run_benchmark(
     reference: str | None,
     reference_clusters: int,
 ) -> dict[str, Any]:
-    try:
-        planner = pkgutil.resolve_name(reference) if reference else None
-    except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(f"reference must be an importable module:function: {error}.") from error
+    planner = resolve(reference, "reference") if reference else None
     run = GreedyRun(env_id, **settings)
     compile_kernels()
     # First, so that a reference that cannot run wastes no time.

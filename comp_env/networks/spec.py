@@ -1,13 +1,14 @@
 """The forms that a `network=` argument takes."""
 
 import inspect
+import json
 import os
-import pkgutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from comp_env._checks import suggestion
+from comp_env._imports import describe_error, resolve
 from comp_env.networks.base import Network
 from comp_env.networks.channels.reading import from_channels
 from comp_env.networks.gains.reading import from_gains
@@ -29,13 +30,13 @@ def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = 
     """The network itself, the hexagonal grid for None, or the one that a mapping describes.
 
     The mapping has a source under "sites", "gains" or "channels", beside that reader's keywords,
-    like {"sites": "cells.csv", "where": {"EARFCN": 1392}}. Relative paths start at `folder`. Or it
-    has "factory": "module:name", a `Network` or what makes one from the remaining keywords.
+    like {"sites": "cells.csv", "where": {"EARFCN": 1392}}. Or it has "factory": "module:name", a
+    `Network` or what makes one from the remaining keywords. Files and modules are in `folder`.
     """
     if network is None:
         return HexagonalGrid()
     if isinstance(network, Network):
-        return network
+        return _checked(network)
     if not isinstance(network, Mapping):
         raise ValueError(
             "network must be a comp_env.networks.Network, or a mapping like "
@@ -44,7 +45,7 @@ def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = 
     kind = _kind(network)
     options = {name: value for name, value in network.items() if name != kind}
     if kind == "factory":
-        return _made_by(network[kind], options)
+        return _checked(_made_by(network[kind], options, folder))
     for name in options.keys() - keywords(kind):
         if owners := [other for other in READERS if name in keywords(other)]:
             raise ValueError(f"{option(name)} applies to {' and '.join(owners)}, not to {kind}.")
@@ -77,11 +78,22 @@ def _within(folder: str | os.PathLike[str] | None, source: Any) -> Any:
     return source
 
 
-def _made_by(name: object, options: dict[str, Any]) -> Network:
+def _checked(network: Network) -> Network:
+    """Results store the description, so a fault in it must show before a run, not after."""
     try:
-        made = pkgutil.resolve_name(str(name))
-    except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(f"Cannot find the network {name!r}, as module:name ({error}).") from None
+        json.dumps({**network.describe()}, sort_keys=True, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{type(network).__name__}.describe() must return a dict that is JSON ({error}). "
+            "Convert NumPy values with .tolist(), and anything else with str()."
+        ) from error
+    return network
+
+
+def _made_by(
+    name: object, options: dict[str, Any], folder: str | os.PathLike[str] | None
+) -> Network:
+    made = resolve(name, "network", folder)
     if callable(made):
         if inspect.isabstract(made):
             raise ValueError(
@@ -91,7 +103,10 @@ def _made_by(name: object, options: dict[str, Any]) -> Network:
             inspect.signature(made).bind(**options)
         except TypeError as error:
             raise ValueError(f"{name} does not take these options: {error}.") from None
-        made = made(**options)
+        try:
+            made = made(**options)
+        except Exception as error:  # whatever the user's code raises
+            raise ValueError(f"Cannot make the network {name}: {describe_error(error)}.") from error
     elif options:
         raise ValueError(f"{name} is not a class or a function, so it takes no options.")
     if not isinstance(made, Network):

@@ -1,16 +1,12 @@
 """The ways to name a policy, each turned into one form that can be sent to a worker."""
 
 import contextlib
-import functools
 import hashlib
-import importlib
 import inspect
 import os
 import pickle
-import re
 import reprlib
 import sys
-import traceback
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,6 +16,8 @@ import joblib
 
 from comp_env import agents, baselines
 from comp_env._checks import suggestion
+from comp_env._imports import IMPORT_PATH, resolve
+from comp_env._imports import describe_error as describe_error
 from comp_env._types import Policy
 from comp_env.agents.recipes import RECIPES
 
@@ -31,7 +29,6 @@ _BUILT_IN: dict[str, Policy] = {
     "long_term": baselines.long_term,
     "random": baselines.RandomPolicy(0),
 }
-_IMPORT_PATH = re.compile(r"(?P<module>\w+(\.\w+)*):(?P<name>\w+(\.\w+)*)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +56,8 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
             return _frozen(built_in, name, name)
     if isinstance(policy, str) and policy in RECIPES:
         return _frozen(agents.load(policy), policy)
-    if isinstance(policy, str) and (match := _IMPORT_PATH.fullmatch(policy)):
-        return _imported(match["module"], match["name"], folder)
+    if isinstance(policy, str) and IMPORT_PATH.fullmatch(policy):
+        return _imported(policy, folder)
     if isinstance(policy, str | os.PathLike):
         return _from_file(os.fspath(policy), folder)
     if not callable(policy):
@@ -72,39 +69,13 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
     return _frozen(policy, "lambda" if name == "<lambda>" else name)
 
 
-def describe_error(error: BaseException) -> str:
-    """One line: the error, and where it arose if that was outside this package."""
-    text = f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")
-    package = Path(baselines.__file__).parents[1]
-    for frame in traceback.extract_tb(error.__traceback__)[-1:]:
-        if not Path(frame.filename).is_relative_to(package) and "<frozen" not in frame.filename:
-            text += f" ({Path(frame.filename).name}, line {frame.lineno})"
-    return text
-
-
-def _imported(module_name: str, name: str, folder: Path) -> FrozenPolicy:
-    spec = f"{module_name}:{name}"
-    top = folder.resolve() / module_name.partition(".")[0]
-    if (top.with_suffix(".py").exists() or top.is_dir()) and str(top.parent) not in sys.path:
-        sys.path.append(str(top.parent))  # it stays, for the workers to inherit
-    importlib.invalidate_caches()
-    try:
-        module = importlib.import_module(module_name)
-    except Exception as error:  # whatever the user's module raises
-        hint = "Name a module that `import` finds, like my_policy:act for ./my_policy.py."
-        raise ValueError(
-            f"Cannot import policy {spec}: {describe_error(error)}. "
-            + (hint if isinstance(error, ModuleNotFoundError) else "")
-        ) from error
-    try:
-        policy: Any = functools.reduce(getattr, name.split("."), module)
-    except AttributeError:
-        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        raise ValueError(f"{module_name} has no {name!r}. {suggestion(name, public)}") from None
+def _imported(spec: str, folder: Path) -> FrozenPolicy:
+    policy = resolve(spec, "policy", folder)
     if not callable(policy):
         raise ValueError(f"{spec} is not a policy: it must map an observation to an action.")
     if any(policy is built_in for built_in in _BUILT_IN.values()):
         return freeze(policy)
+    module = sys.modules[spec.partition(":")[0]]
     return _frozen(policy, spec, f"{spec}:{_digest(_source(module).encode())}")
 
 

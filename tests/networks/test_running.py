@@ -74,7 +74,7 @@ def test_a_mapping_is_a_network_and_fits_in_a_json_spec(save, tmp_path):
         ({"sites": "a.csv", "axes": "sionna"}, "applies to channels, not to sites"),
         ({"sites": "a.csv"}, "There is no file a.csv"),
         ({"sites": 3}, "a path or a pandas data frame"),
-        ({"factory": "nowhere:Net"}, "Cannot find"),
+        ({"factory": "nowhere:Net"}, "Cannot import network nowhere:Net"),
         ({"factory": "fractions:Fraction"}, "must give a comp_env.networks.Network"),
         ({"factory": "comp_env.networks:Network"}, "must define drop and size"),
         ({"factory": "comp_env.networks:HexagonalGrid", "rings": 2}, "does not take"),
