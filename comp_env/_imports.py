@@ -33,6 +33,9 @@ def resolve(spec: object, what: str, folder: str | os.PathLike[str] | None = Non
         if isinstance(error, ModuleNotFoundError):
             message += f" {_HINT}"
         raise ValueError(message) from error
+    own, found = top.with_suffix(".py"), getattr(sys.modules[top.name], "__file__", None)
+    if own.is_file() and found and not (Path(found).exists() and own.samefile(found)):
+        raise ValueError(f"Cannot import {what} {spec}: {found} hides {own}. Rename one of them.")
     try:
         return functools.reduce(getattr, match["name"].split("."), module)
     except AttributeError:

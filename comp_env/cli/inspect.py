@@ -11,7 +11,7 @@ from comp_env.cli.options import env_option, first_drop_option, settings_option
 from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
 from comp_env.networks.inspection.picture import save_map
-from comp_env.networks.inspection.summary import drop_of_seed, drop_summary, reading_summary, title
+from comp_env.networks.inspection.summary import drop_summary, reading_summary, title
 from comp_env.networks.inspection.text_map import text_map
 from comp_env.registration import ID_SETTINGS
 from comp_env.scenario import build_scenario
@@ -34,7 +34,7 @@ def command(
     """Show how a network was read, and one drop of it, before a long run."""
     click.echo(reading_summary(network))
     scenario = build_scenario(settings, network, ID_SETTINGS[env_id])
-    drop = drop_of_seed(scenario.network, scenario.config, drop_seed(seed, 0))
+    drop = scenario.drop(drop_seed(seed, 0))
     candidates = scenario.candidates(drop.gain)
     click.echo(drop_summary(scenario.network, scenario.config, drop, candidates, scenario.slots))
     if drop.layout is not None:

@@ -13,6 +13,9 @@ from comp_env._types import IntArray
 from comp_env.networks.base import Network
 from comp_env.networks.report import Report, option
 
+MAX_LINKS = 50_000_000
+"""The most UE–BS links that a gain table, or all the drops of a recording, may have."""
+
 
 class LoadedNetwork(Network):
     """A network that never changes once it is read, and knows how it was read."""

@@ -116,6 +116,18 @@ def test_a_large_file_is_mapped_and_reopened_by_workers(tmp_path, recording, mon
         channels_of(pickle.loads(pickled))
 
 
+@pytest.mark.parametrize("blocks", [200, 1])
+def test_a_mapped_file_that_is_overwritten_is_refused(tmp_path, recording, blocks):
+    np.save(path := tmp_path / "h.npy", np.tile(recording, (1, 200, 1, 1, 1, 1)))
+    network = from_channels(path, axes=AXES)
+    np.save(path, np.tile(2 * recording, (1, blocks, 1, 1, 1, 1)))
+    with pytest.raises(ValueError, match="has changed since it was read"):
+        channels_of(network)
+    path.unlink()
+    with pytest.raises(ValueError, match="is gone"):
+        channels_of(network)
+
+
 def test_the_users_array_may_change_afterwards(recording):
     network, original = from_channels(recording, axes=AXES), recording.copy()
     recording[:] = 0

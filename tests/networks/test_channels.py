@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from comp_env import Config
+from comp_env import Config, NoEffectWarning
 from comp_env.baselines import greedy
 from comp_env.episodes import drop_seed
 from comp_env.networks import NetworkWarning, from_channels
@@ -139,7 +139,7 @@ def test_silent_ues_are_left_out_and_the_rest_can_be_sampled(recording):
 def test_the_recording_sets_the_antennas(recording):
     with pytest.raises(ValueError, match="ue_antennas=2, not 1"):
         played(from_channels(recording, axes=AXES), ue_antennas=1)
-    with pytest.warns(NetworkWarning, match="correlation has no effect"):
+    with pytest.warns(NoEffectWarning, match="correlation has no effect"):
         played(from_channels(recording, axes=AXES), bs_correlation=0.5)
 
 

@@ -39,8 +39,27 @@ def test_each_quantity_becomes_snr(snr_db, quantity, value, options, expected):
     [
         ("ue,BS1,BS2,BS10\na,100,120.5,NA\nb,130,110,140\n", {}),
         ("BS10,x,y,speed,BS2,serving_cell,BS1\n,5,6,3,120.5,1,100\n140,7,8,3,110,2,130\n", {}),
-        ("cell,pl_1,d_1,pl_2,d_2,pl_3,d_3\n1,100,5,120.5,5,inf,5\n2,130,5,110,5,140,5\n", None),
+        ("cell,pl_1,d_1,pl_2,d_2,pl_3,d_3\n1,100,5,120.5,5,inf,5\n1,130,5,110,5,140,5\n", None),
         ("UE ID,101,102,103\n1,100,120.5,-\n2,130,110,140\n", {}),
+        ("ue,101.0,102.0,103.0\n11,100,120.5,\n25,130,110,140\n", {"skip_invalid": True}),
+        ("ue,101.1,101.2,102.1\n11,100,120.5,\n25,130,110,140\n", {}),
+        (",101.0,102.0,103.0\n11,100,120.5,\n25,130,110,140\n", {}),
+        ("ue,1,2,3,All\n7,100,120.5,,110\n9,130,110,140,127\nAll,115,115,140,120\n", {}),
+        ("ue,1,2,3,All\nAll,115,115,140,120\n7,100,120.5,,110\n9,130,110,140,127\n", {}),
+        ("ue,a,b,c,Mean\nu,100,120.5,,110\nv,130,110,140,127\n", {"bs_columns": "*"}),
+        (
+            "Average of PL,Column Labels,,,\nRow Labels,1,2,3,Grand Total\n11,100,120.5,,110\n"
+            "25,130,110,140,127\nGrand Total,115,115,140,120\n",
+            {},
+        ),
+        ("cell,BS1,BS2,BS3\n1,100,120.5,\n2,130,110,140\n", {}),
+        ("ue,pci_1,pci_2,pci_3\nu,100,120.5,\nv,130,110,140\n", {}),
+        ("100.0,120.5,\n130.0,110.0,140.0\n", {}),
+        (
+            "lat_deg,lat_min,lon_deg,lon_min,bs,pl\n48,1,16,5,1,100\n48,1,16,5,2,120.5\n"
+            "48,2,16,5,1,130\n48,2,16,5,2,110\n48,2,16,5,3,140\n",
+            {},
+        ),
         (",0,1,2\n0,100,120.5,\n1,130,110,140\n", {}),
         ("100,120.5,nan\n130,110,140\n", {}),
         ("# BS1 BS2 BS3\n1.0e+02 1.205e+02 nan\n1.3e+02 1.1e+02 1.4e+02\n", {}),
@@ -125,6 +144,15 @@ def test_a_ue_that_hears_nobody_is_left_out_and_an_unheard_bs_stays(save, text, 
         ("101,102\n130,110\n", {}, "row 1.*--header-row 1.*--header-row 0"),
         ("ue,a1,a2,b1,b2\nu,100,100,100,100\n", {}, "several kinds.*--bs-columns"),
         ("ue,neighbor1,neighbor2\nu,100,110\n", {}, "rank each row's neighbours"),
+        ("ue,pci_1,pl_1,pci_2,pl_2\nu,5,100,7,110\n", {}, "rank each row's neighbours"),
+        ("ue,cell1,loss1,cell2,loss2\nu,A,100,B,110\n", {}, "rank each row's neighbours"),
+        ("ue,PCI,PL,N1_PCI,N1_PL\nu,5,100,7,110\n", {}, "rank each row's neighbours"),
+        ("ue,PCI,PL,Neighbour PCI,Neighbour PL\nu,5,100,7,110\n", {}, "rank each row's neighbours"),
+        ("ue,PL,N1_PL,N2_PL\nu,100,105,110\n", {}, "rank each row's neighbours"),
+        ("bs,p1,p2,p3\n1,100.5,120,130\n2,125,105,130\n", {}, "Transpose"),
+        (",0,1,2\nBS1,100.5,120,130\nBS2,125,105,130\n", {}, "Transpose"),
+        ("cell,x,y,11,25\nA,0,0,100.5,120\nB,9,9,125,105\n", {}, "Transpose"),
+        ("who,101.0,102.0\n11,100.5,110\n", {}, "row 1.*--header-row 1"),
         (",UE1,UE2\nBS1,100,110\n", {}, "seem to be UEs.*Transpose"),
         ("ue,site,sector,pl\nu,A,1,100\nv,B,1,110\n", {}, "row 3.*another 'site' in row 2"),
         ("ue,BS1,bs1\nu,100,110\n", {}, "2 columns are called 'bs1'"),
@@ -164,6 +192,12 @@ def test_header_row_settles_a_table_of_whole_numbers(save, header_row, ues):
 def test_doubts_are_warned_of(save, text, options, message):
     with pytest.warns(NetworkWarning, match=message):
         from_gains(save(text), quantity="snr_db", **options)
+
+
+def test_the_margins_of_a_melted_pivot_table_are_left_out(save):
+    path = save("ue,bs,pl\nu,1,100\nu,2,110\nu,All,105\nAll,1,100\nAll,2,110\n")
+    with pytest.warns(NetworkWarning, match="a total"):
+        assert from_gains(path, quantity="path_loss_db").size(Config()) == (1, 2)
 
 
 def test_a_sample_of_ues_makes_many_drops(drop):

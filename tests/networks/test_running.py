@@ -85,6 +85,50 @@ def test_a_bad_mapping_is_named(mapping, message):
         as_network(mapping)
 
 
+@pytest.fixture
+def factory(tmp_path, monkeypatch):
+    """Makes the network `Mine` of a module with this code, in a folder that is not on the path."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def factory(code):
+        start = "import numpy as np\nfrom comp_env.networks import HexagonalGrid\n"
+        (tmp_path / "my_network.py").write_text(start + code)
+        return as_network({"factory": "my_network:Mine"}, folder=tmp_path)
+
+    yield factory
+    sys.modules.pop("my_network", None)
+
+
+def test_a_factory_is_found_in_the_folder(factory):
+    assert factory("class Mine(HexagonalGrid): pass").describe() == {"kind": "my_network:Mine"}
+
+
+def test_a_namesake_from_another_folder_is_not_taken(factory, tmp_path):
+    factory("Mine = HexagonalGrid")
+    (other := tmp_path / "other").mkdir()
+    (other / "my_network.py").touch()
+    with pytest.raises(ValueError, match="hides"):
+        as_network({"factory": "my_network:Mine"}, folder=other)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("1 / 0", r"Cannot import network .*ZeroDivisionError.*my_network.py, line 3"),
+        ("def Mine(:", "SyntaxError"),
+        ("raise SystemExit(2)", "SystemExit"),
+        ("def Mine(): raise KeyError('a\\nb')", "Cannot make the network .*KeyError"),
+        ("mine = HexagonalGrid", "has no 'Mine'. Did you mean 'mine'"),
+        ("class Mine(HexagonalGrid): describe = lambda _: {'a': np.ones(2)}", "JSON.*ndarray"),
+        ("class Mine(HexagonalGrid): describe = lambda _: 'mine'", "must return a dict"),
+    ],
+)
+def test_a_fault_in_the_users_module_is_one_line(factory, code, message):
+    with pytest.raises(ValueError, match=message) as raised:
+        factory(code)
+    assert "\n" not in str(raised.value)
+
+
 def test_descriptions_tell_networks_apart_and_hold_no_path(save, recording, tmp_path):
     path, gain = save(SITES), np.full((3, 2), 10.0)
     networks = [

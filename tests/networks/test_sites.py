@@ -137,6 +137,11 @@ def test_choosing_cells(save, drop, choice, azimuths):
         ("lat,lon\n151.2,-33.9\n", {}, "row 2, column 'lat'.*--column lat=lon --column lon=lat"),
         ("SITE_X,SITE_Y\n16.37,48.2\n16.38,48.2\n", {}, "'SITE_X' and.*--coordinates degrees"),
         ("X,Y\n253.1,40.1\n253.11,40.1\n", {}, "--coordinates degrees"),
+        ('lat,lon,azimuth\n48.2,16.3,"60,180"\n', {}, "'60,180' is not one azimuth.*--decimal"),
+        ("x;y;azimuth\n0;900;60,90\n", {}, "'60,90' is not one azimuth"),
+        ("lat,lat_min,lon,lon_min\n48,75,16,5\n", {}, "column 'lat_min': '75'"),
+        ("lat,NS,lon,EW\n40.7,N,-73.9,E\n", {}, "column 'EW': 'E' is not E or W, in agreement"),
+        ("lat,NS,lon,EW\n40.7,N,73.9,W\n40.8,N,73.9,\n", {}, "row 3, column 'EW'"),
         ("x,y,azimuth\n0,0,400\n", {}, "row 2, column 'azimuth': '400'"),
         ("x,y,azimuth\n0,0,-1\n", {}, "row 2, column 'azimuth': '-1'"),
         ("x,y,azimuth\n0,0,2.09\n0,0,4.19\n", {}, "radians"),
@@ -191,12 +196,50 @@ def test_ids_need_only_be_unique_within_a_site(save):
     [
         ("x,y,band\n0,0,3\n900,0,7\n", "one carrier.*--where band=3"),
         ("x,y,azimuth\n0,0,10\n900,0,\n", "no azimuth in row 3"),
+        ("x,y,angle\n0,0,10\n", "no azimuths were read.*--column azimuth=angle"),
+        ("x,y,MainLobeDirTrue\n0,0,10\n", "--column azimuth=MainLobeDirTrue"),
+        ("x,y,pci,suunta\n0,0,7,10\n0,900,300,130\n", "If 'suunta' holds them"),
+        ("lat,lon,type\n48.2,16.3,W\n", "taken as east. If 'type' gives its hemisphere"),
+        ("lat,lon\n48,16\n", "every latitude and longitude is a whole number"),
         ("x,y,az1,az2\n0,0,10,130\n", "no azimuths were read.*--column azimuth=az1"),
     ],
 )
 def test_doubts_are_warned_of(save, text, message):
     with pytest.warns(NetworkWarning, match=message):
         from_sites(save(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat_degrees,lat_minutes,lat_seconds,lat_direction,"
+        "long_degrees,long_minutes,long_seconds,long_direction\n"
+        "33,30,36,S,0,15,0,W\n33,30,0,S,0,15,36,W\n",
+        "lat,min,sec,,lon,min,sec,\n33,30,36,S,0,15,0,W\n33,30,0,S,0,15,36,W\n",
+        "lon_min,lat_min,lon_deg,lat_deg\n15,30.6,-0,-33\n15.6,30,-0,-33\n",
+        "lat,NS,lon,EW\n33.51,S,0.25,W\n33.5,S,-0.26,W\n",
+        "GPSLatitude,GPSLongitude,GPSLatitudeRef,GPSLongitudeRef\n"
+        "33.51,0.25,South,West\n33.5,0.26,South,West\n",
+        "lat,lon,lat_min,lon_min\n-33.51,-0.25,30,15\n-33.5,-0.26,30,15\n",
+        "lat,lon,sector\n-33.51,-0.25,E\n-33.5,-0.26,W\n",
+    ],
+)
+def test_positions_may_be_split_over_columns(save, text):
+    clean = from_sites(save("lat,lon\n-33.51,-0.25\n-33.5,-0.26\n", "clean.csv"))
+    assert from_sites(save(text), area=(-34, -1, -33, 0)).describe() == clean.describe()
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("lat,lon,AntAzDegTrue\n48.2,16.3,22.5\n", {}),
+        ("Breite;Länge;Hauptstrahlrichtung\n48,2;16,3;22,500\n", {}),
+        ("x;y;azimuth\n0;900;22,5\n", {}),
+        ("lat;lon;azimuth\n48.2;16.3;22,50\n", {"decimal": ","}),
+    ],
+)
+def test_ways_to_write_an_azimuth(save, drop, text, options):
+    assert drop(from_sites(save(text), **options)).layout.bs_azimuths_deg.tolist() == [22.5]
 
 
 def test_isc_joins_cosited_cells_and_sc_has_no_meaning(town, save):

@@ -1,7 +1,6 @@
 """One large array that may be held in parts, and on disk."""
 
 import math
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -32,26 +31,28 @@ class MappedFile:
     def __init__(self, path: Path, array: NDArray[Any]) -> None:
         self._path = path.resolve()
         self._array: NDArray[Any] | None = array
-        self._fingerprint = _fingerprint(array)
+        self._stamp = self._current_stamp()
         self.shape, self.dtype = array.shape, array.dtype
 
     def __getitem__(self, index: Index) -> NDArray[Any]:
+        # A map shows whatever the file holds now, while the gains and the hash are of what it held.
+        if self._current_stamp() != self._stamp:
+            raise ValueError(f"{self._path} has changed since it was read. Read it again.")
         if self._array is None:
-            if not self._path.is_file():
-                raise ValueError(f"{self._path} is gone. Every worker must find it at this path.")
-            array = np.load(self._path, mmap_mode="r", allow_pickle=False)
-            if _fingerprint(array) != self._fingerprint:
-                raise ValueError(f"{self._path} has changed since it was read. Read it again.")
-            self._array = array
+            self._array = np.load(self._path, mmap_mode="r", allow_pickle=False)
         return np.asarray(self._array[index])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_array": None}
 
-
-def _fingerprint(array: NDArray[Any]) -> tuple[object, ...]:
-    sample = array.flat[np.linspace(0, array.size - 1, 256).astype(int)]
-    return array.shape, array.dtype.str, zlib.crc32(sample.tobytes())
+    def _current_stamp(self) -> tuple[int, int]:
+        try:
+            status = self._path.stat()
+        except OSError:
+            raise ValueError(
+                f"{self._path} is gone. It must stay at this path, where every worker finds it."
+            ) from None
+        return status.st_size, status.st_mtime_ns
 
 
 Part: TypeAlias = NDArray[Any] | MappedFile

@@ -1,6 +1,5 @@
 """The network of a recording."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from comp_env.networks.channels.recording import Recording
 from comp_env.networks.gains.network import GEOMETRY_SETTINGS
 from comp_env.networks.link_budget import MAX_SNR_DB, POWER_OPTIONS
 from comp_env.networks.loaded import LoadedNetwork, sample_ues
-from comp_env.networks.report import NetworkWarning, counted, option
+from comp_env.networks.report import counted, option
 
 FADINGS = ("recorded", "repeat", "rayleigh")
 
@@ -67,13 +66,6 @@ class RecordedChannels(LoadedNetwork):
                 f"it holds {counted(recorded, 'block')}, but an episode has {config.blocks:,}. "
                 f"Play it again and again with {option('fading', 'repeat')}, keep its gains and "
                 f"draw new fading with {option('fading', 'rayleigh')}, or set blocks={recorded}."
-            )
-        correlated = config.ue_correlation or config.bs_correlation
-        if correlated and self._fading != "rayleigh" and config.csi == "perfect":
-            warnings.warn(
-                "Antenna correlation has no effect on recorded fading with perfect CSI.",
-                NetworkWarning,
-                stacklevel=2,
             )
         return self._ues, self._gain.shape[2]
 

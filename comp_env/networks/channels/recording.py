@@ -11,9 +11,9 @@ from comp_env._checks import one_of
 from comp_env._types import Channel, ComplexArray, FloatArray
 from comp_env.networks.arrays.stored import StoredArray
 from comp_env.networks.channels.axes import AXES
+from comp_env.networks.loaded import MAX_LINKS
 from comp_env.networks.report import option
 
-MAX_LINKS = 50_000_000
 _BLOCK_AXES = {
     "snapshots": ("snapshot",),
     "subcarriers": ("subcarrier",),

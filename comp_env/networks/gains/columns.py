@@ -8,8 +8,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from comp_env.networks.gains.quantities import QUANTITIES, Scale
+from comp_env.networks.gains.shapes import (
+    NAME_THE_BSS,
+    refuse_ranked,
+    refuse_ranked_names,
+    refuse_transposed,
+)
 from comp_env.networks.report import listed, option, quoted
-from comp_env.networks.tables.names import GAIN_ROLES, NOT_A_LINK, Roles, column_key, family
+from comp_env.networks.tables.names import (
+    GAIN_ROLES,
+    NOT_A_LINK,
+    SUMMARY,
+    TOTAL,
+    Roles,
+    column_key,
+    family,
+)
 from comp_env.networks.tables.numbers import is_missing, readings
 from comp_env.networks.tables.table import Table
 
@@ -25,7 +39,9 @@ def long_value_column(table: Table) -> int | None:
     """The column of values if the table has a row for each link, and None if it is wide."""
     if table.chosen.get("value") is not None:
         return table.chosen["value"]
-    families = _families(table, _candidates(table))
+    candidates = _candidates(table)
+    refuse_ranked(table, candidates)
+    families = _families(table, candidates)
     has_bs = table.find("bs") is not None
     # A wide table may also say which BS serves, and how well, but it has each UE only once.
     is_long = has_bs and ("bs" in table.chosen or _repeats_ues(table))
@@ -57,6 +73,14 @@ def wide_columns(table: Table, scale: Scale, bs_columns: str | Sequence[str] | N
     return sorted(columns, key=lambda i: natural_order(table.names[i]))
 
 
+def leave_out_margin(table: Table) -> None:
+    """A pivot table's row of totals, wherever sorting has put it, is no UE."""
+    labels = table.texts(table.find("ue") or 0)
+    is_total = np.array([bool(re.fullmatch(TOTAL, column_key(text))) for text in labels])
+    if is_total.sum() == 1 < len(table):
+        table.leave_out(is_total, "a total", expected=True)
+
+
 def natural_order(name: str) -> list[tuple[int, str]]:
     """A sort key that puts BS2 before BS10."""
     parts = re.findall(r"[0-9]{1,99}|[^\W\d_]+", name.casefold())
@@ -81,7 +105,7 @@ def _named(table: Table, bs_columns: str | Sequence[str]) -> list[int]:
     if not isinstance(patterns, list | tuple) or not patterns:
         raise ValueError(f"bs_columns must be names or a pattern like 'BS*', not {bs_columns!r}.")
     columns: list[int] = []
-    unrelated = _unrelated(table)
+    unrelated = {*_unrelated(table), *table.matching(SUMMARY)}
     for pattern in map(str, patterns):
         wild = "*" in pattern or "?" in pattern
         found = [
@@ -95,7 +119,8 @@ def _named(table: Table, bs_columns: str | Sequence[str]) -> list[int]:
 
 
 def _detected(table: Table, scale: Scale) -> list[int]:
-    candidates = _candidates(table)
+    summaries = table.matching(SUMMARY)
+    candidates = [i for i in _candidates(table) if i not in summaries]
     if not candidates:
         raise table.report.error(
             f"none of the columns {listed(table.names, 20)} seems to hold a BS's values. Name "
@@ -106,24 +131,17 @@ def _detected(table: Table, scale: Scale) -> list[int]:
     telling = [m for m in numbered if re.search(scale.quantity.names, family(table.names[m[0]]))]
     numbered = telling or numbered
     names = listed(table.names[i] for i in candidates)
-    remedy = f"Name the BSs' columns with {option('bs_columns')}; '*' takes them all."
     if len(numbered) > 1:
-        raise table.report.error(f"the columns {names} are of several kinds. {remedy}")
+        raise table.report.error(f"the columns {names} are of several kinds. {NAME_THE_BSS}")
     columns = numbered[0] if numbered else candidates
-    if all(re.match("(?:ue|user)#", family(table.names[i])) for i in columns):
-        raise table.report.error(
-            f"the columns {names} seem to be UEs, where each UE needs a row and each BS a column. "
-            f"Transpose the table. Otherwise: {remedy}"
-        )
-    if any("neighbo" in table.names[i].casefold() for i in columns):
-        raise table.report.error(
-            f"the columns {names} seem to rank each row's neighbours, where one column must stay "
-            f"with one BS. Give each link a row, with the BS's id. Otherwise: {remedy}"
-        )
+    refuse_transposed(table, columns)
+    refuse_ranked_names(table, columns)
     if others := [table.names[i] for i in candidates if i not in columns]:
-        table.report.warn(f"the numbers under {listed(others)} were not taken for a BS's. {remedy}")
+        table.report.warn(
+            f"the numbers under {listed(others)} were not taken for a BS's. {NAME_THE_BSS}"
+        )
     elif (not numbered and len(columns) > 1) or (columns[0] == 0 and _counts_rows(table)):
-        table.report.warn(f"each of the columns {names} was taken for a BS. {remedy}")
+        table.report.warn(f"each of the columns {names} was taken for a BS. {NAME_THE_BSS}")
     return columns
 
 

@@ -1,5 +1,6 @@
 """From a table, wide or long, to the gain of every link."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,19 +9,20 @@ import numpy as np
 from comp_env._types import FloatArray, Gains, IntArray
 from comp_env.networks.gains.columns import (
     check_named_quantity,
+    leave_out_margin,
     long_value_column,
     natural_order,
     wide_columns,
 )
 from comp_env.networks.gains.quantities import Scale
+from comp_env.networks.loaded import MAX_LINKS
 from comp_env.networks.report import Report, counted, listed, option, quoted
+from comp_env.networks.tables.degrees import fraction_columns
 from comp_env.networks.tables.filters import identity, warn_of_mixed_carriers
-from comp_env.networks.tables.names import BS_SCOPE
+from comp_env.networks.tables.names import BS_SCOPE, TOTAL, column_key
 from comp_env.networks.tables.numbers import is_missing, parse_small_number
 from comp_env.networks.tables.positions import position_columns
 from comp_env.networks.tables.table import Table
-
-MAX_LINKS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ def table_links(
 ) -> Links:
     value = long_value_column(table) if bs_columns is None else None
     if value is None:
+        leave_out_margin(table)
         columns = wide_columns(table, scale, bs_columns)
         identifying = [column] if (column := table.find("ue")) is not None else []
         if identifying:
@@ -85,7 +88,15 @@ def _link_columns(table: Table, value: int) -> tuple[list[int], int]:
             f"Name it, as in {option('columns', {role: 'NAME'})}, or if each BS has a column, name "
             f"those with {option('bs_columns')}."
         )
+    for axis in ("lat", "lon") if "lat" in identifying else ():
+        parts = fraction_columns(table, identifying[axis], axis)
+        identifying |= {f"{axis} {part}": column for part, column in parts.items()}
     table.note_columns(**identifying, bs=bs, value=value)
+    for column in [bs] if ue is None else [ue, bs]:  # a pivot table's margins, once it is melted
+        texts = table.texts(column)
+        totals = {text for text in set(texts) if re.fullmatch(TOTAL, column_key(text))}
+        if 0 < len(totals) < len(set(texts)):
+            table.leave_out(np.array([text in totals for text in texts]), "a total")
     for column in (*identifying.values(), bs):
         absent = np.array([is_missing(text) for text in table.fields[:, column]], dtype=bool)
         if absent.all():

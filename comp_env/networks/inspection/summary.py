@@ -1,10 +1,7 @@
 """A network and one of its drops, in a few lines."""
 
-import dataclasses
-
 import numpy as np
 
-from comp_env._checks import checked_gain
 from comp_env._types import FloatArray, Gains, Membership
 from comp_env.config import Config
 from comp_env.networks.base import Drop, Network
@@ -13,12 +10,6 @@ from comp_env.networks.loaded import LoadedNetwork
 from comp_env.networks.report import aligned, counted
 
 _PERCENTILES = (0, 5, 50, 95, 100)
-
-
-def drop_of_seed(network: Network, config: Config, seed: int) -> Drop:
-    """The drop that `reset(seed=seed)` starts, without simulating a block."""
-    drop = network.drop(config, np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0]))
-    return dataclasses.replace(drop, gain=checked_gain(drop.gain))
 
 
 def title(network: Network | None) -> str:

@@ -1,22 +1,19 @@
-"""From a table's rows to cells: azimuths, repeated rows, and who shares a site."""
+"""From a table's rows to cells: repeated rows, and who shares a site."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from comp_env._types import BoolArray, FloatArray, IntArray
-from comp_env.networks.report import counted, listed, option, quoted
+from comp_env.networks.report import counted, option, quoted
 from comp_env.networks.sites.region import MAX_CELLS
 from comp_env.networks.tables.filters import identity
 from comp_env.networks.tables.names import CELL_IDS, ID_SCOPE
-from comp_env.networks.tables.numbers import is_missing, parse_small_number, plain
+from comp_env.networks.tables.numbers import is_missing
 from comp_env.networks.tables.positions import Positions
 from comp_env.networks.tables.table import Table
 
 SAME_SITE_M = 1.0
-_OMNI = ("omni", "omnidirectional", "omni-directional", "nd")
-_HINT = re.compile(r"(?<![a-z])(?:az|azi|dir|direction|bearing|orientation)(?![a-z])", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,46 +23,6 @@ class Cells:
     positions: FloatArray  # (bs, 2), metres east and north; equal within a site
     azimuths_deg: FloatArray  # (bs,), clockwise from north; NaN: omnidirectional
     site: IntArray  # (bs,), numbered from 0
-
-
-def read_azimuths(table: Table, column: int | None) -> tuple[FloatArray, BoolArray]:
-    """Each row's azimuth in [0, 360) or NaN, and the rows where it is impossible."""
-    if column is None:
-        return np.full(len(table), np.nan), np.zeros(len(table), dtype=bool)
-    degrees, invalid = table.values(
-        column, lambda text: np.nan if plain(text) in _OMNI else parse_small_number(text)
-    )
-    invalid |= np.abs(degrees) > 360
-    if set(degrees[degrees < 0]) == {-1}:  # a common mark for "unknown"
-        invalid |= degrees == -1
-    table.refuse(invalid, column, "an azimuth in degrees from 0 to 360, or 'omni'")
-    given = degrees[~invalid & ~np.isnan(degrees)]
-    if table.units[column] == "rad":
-        degrees = np.degrees(degrees).round(6)
-    elif not table.units[column] and (given % 1).any() and np.abs(given).max() < 6.3:
-        name = table.names[column]
-        raise table.report.error(
-            f"these look like radians. Call the column '{name} (rad)' or '{name} (deg)', or do "
-            f"without it: {option('columns', {'azimuth': ''})}.",
-            f"column {quoted(name)}",
-        )
-    return degrees % 360, invalid
-
-
-def warn_of_missing_azimuths(table: Table, column: int | None) -> None:
-    """Cells should not become omnidirectional by oversight."""
-    if column is not None:
-        if (unstated := np.array([is_missing(text) for text in table.texts(column)])).any():
-            table.report.warn(
-                f"no azimuth in {table.rows_named(unstated)}: omnidirectional, unless "
-                f"{option('sectors')} is set. Write 'omni' there to say so."
-            )
-    elif "azimuth" not in table.chosen and (names := list(filter(_HINT.search, table.names))):
-        table.report.warn(
-            f"no azimuths were read. If {listed(names)} holds them, give each cell a row and say "
-            f"{option('columns', {'azimuth': names[0]})}; if not, "
-            f"{option('columns', {'azimuth': ''})}."
-        )
 
 
 def distinct_rows(

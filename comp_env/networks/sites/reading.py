@@ -10,13 +10,8 @@ from comp_env._types import FloatArray
 from comp_env.networks.link_budget import BS_POWER_DBM, NOISE_DBM, checked_power
 from comp_env.networks.loaded import LoadedNetwork
 from comp_env.networks.report import Report, counted, listed, option
-from comp_env.networks.sites.cells import (
-    Cells,
-    distinct_rows,
-    group_into_sites,
-    read_azimuths,
-    warn_of_missing_azimuths,
-)
+from comp_env.networks.sites.azimuths import read_azimuths, warn_of_missing_azimuths
+from comp_env.networks.sites.cells import Cells, distinct_rows, group_into_sites
 from comp_env.networks.sites.coverage import LONGEST_REACH_M, Coverage
 from comp_env.networks.sites.network import SiteList
 from comp_env.networks.sites.region import Region, check_count, check_extent
@@ -121,7 +116,7 @@ def _chosen_rows(
 
     keep_where(table, where)
     positions, distances = region.crop(table, read_positions(table, position, coordinates))
-    azimuths, invalid = read_azimuths(table, azimuth)
+    azimuths, invalid = read_azimuths(table, azimuth, list(position.values()))
     if invalid.all():
         raise table.error("no row has a possible azimuth.", 0, azimuth)
     table.leave_out(invalid, "an impossible azimuth", expected=True)

@@ -84,7 +84,7 @@ def _find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
     known = {
         i: sum(has_role(field, roles) for field in row[:_NAME_FIELDS])
         for i, row in enumerate(rows)
-        if 2 * filled[i] > usual and _could_be_names(row[:_SAMPLE_FIELDS])
+        if 2 * filled[i] > usual and _could_be_header(row[:_SAMPLE_FIELDS], roles)
     }
     if any(known.values()):
         return max(known, key=lambda i: (known[i], filled[i]))
@@ -94,7 +94,13 @@ def _find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
     if worded := [i for i in above if _could_be_names(full[i]) and not _is_units_row(full[i])]:
         return max(reversed(worded), key=filled.__getitem__)
     first = min(full, default=None)
-    if first is None or not _could_be_names(row := full[first]):
+    if first is None:
+        return None
+    row = full[first]
+    # Ids that were held as floats read 101.0, and stand out only where the values have fractions.
+    if any(re.search(r"[.,]0*[1-9]", field) for below in full.values() for field in below):
+        row = [re.sub(r"^(\d+)[.,]0$", r"\1", field) for field in row]
+    if not _could_be_names(row):
         return None
     counting = [[str(start + i) for i in range(len(row))] for start in (0, 1)]
     if not row[0] or row in counting or sum(not readings(field) for field in row) > 1:
@@ -114,6 +120,12 @@ def _is_units_row(row: list[str]) -> bool:
         or (unit_in(field) and len(re.findall(r"[^\W_]+", field)) <= 1)
         for field in row
     )
+
+
+def _could_be_header(row: list[str], roles: Roles) -> bool:
+    """After a known name, as in a pivot table's "ue, 101.0, 101.1", any numbers can be names."""
+    is_pivot = has_role(row[0], roles) and len(set(row)) == len(row) and all(map(readings, row[1:]))
+    return is_pivot or _could_be_names(row)
 
 
 def _could_be_names(row: list[str]) -> bool:

@@ -23,23 +23,25 @@ _SPELLED_OUT = {
     "lin": "linear",
 }
 
-_BS = "cell|site|bs|tx|ant|antenna|sector|tower|station|enb|enodeb|gnb|ap"
+BS_WORDS = "cell|site|bs|tx|ant|antenna|sector|tower|station|enb|enodeb|gnb|ap"
 _UE = "ue|user|rx|mobile|point"
-_PLACE = "gps|geo|coord|coordinate|pos|position|loc|location|utm|wgs84|decimal"
-_AFTER = f"(?:{_PLACE}|deg|degrees?|dd|dec|m|km|ft|metres|meters)*"
+PLACE_WORDS = "gps|geo|coord|coordinate|pos|position|loc|location|utm|wgs84|decimal"
+_AFTER = f"(?:{PLACE_WORDS}|deg|degrees?|dd?|dec|m|km|ft|metres|meters)*"
 _ID = "(?:id|idx|index|no|nr|number|name)?"
 
 
+AXIS_STEMS = {
+    "lat": "laty?|latitude?y?|latitudine|breite|breitengrad|широта|纬度|緯度",
+    "lon": "lonx?|lng|long|longitude?x?|longitudine|lange|laenge|langengrad|долгота|经度|経度",
+    "x": "x|eastings?",
+    "y": "y|northings?",
+}
+
+
 def _position(owner: str) -> Roles:
-    stems = {
-        "lat": "laty?|latitude?y?|latitudine|breite|breitengrad|широта|纬度|緯度",
-        "lon": "lonx?|lng|long|longitude?x?|longitudine|lange|laenge|langengrad|долгота|经度|経度",
-        "x": "x|eastings?",
-        "y": "y|northings?",
-    }
     return {
-        role: (f"(?:{owner}|{_PLACE})*(?:{stem})(?:{owner})?{_AFTER}",)
-        for role, stem in stems.items()
+        role: (f"(?:{owner}|{PLACE_WORDS})*(?:{stem})(?:{owner})?{_AFTER}",)
+        for role, stem in AXIS_STEMS.items()
     }
 
 
@@ -47,11 +49,11 @@ CELL_IDS = ("cellid|cellidentity", "ecellid|eci|nci", "cid|ci|cell")
 """Names that stand for one cell, where "id" or "name" may stand for a whole site."""
 
 SITE_ROLES: Roles = {
-    **_position(_BS),
+    **_position(BS_WORDS),
     "azimuth": (
-        r"(?!.*(?:width|bw|spread)).*(?:azimut|acimut|азимут|方位角).*",
-        f"(?:{_BS})*(?:az|azi|azim|bearing|boresight){_AFTER}",
-        f"(?:{_BS})*(?:dir|direction|orientation|heading){_AFTER}",
+        r"(?!.*(?:width|bw|spread)).*(?:azimut|acimut|strahlrichtung|азимут|方位角).*",
+        f"(?:{BS_WORDS})*(?:az|azi|azim|azm|bearing|boresight){_AFTER}(?:true)?",
+        f"(?:{BS_WORDS})*(?:dir|direction|orientation|heading){_AFTER}",
     ),
     "id": (*CELL_IDS, "bsid|bs", "id"),
 }
@@ -82,9 +84,22 @@ NOT_A_LINK = (
     "|id|idx|index|n|no|nr|row|name|label|unnamed\\d+|(?:ue|user|rx|pos)?(?:z|height|alt|altitude)m?"
     "|elevation|floor|indoor|los|(?:speed|velocity)(?:kmh|mps|ms)?|heading|t|time(?:stamp)?m?s?"
     "|date(?:time)?|dist(?:ance)?k?m?|notes?|comments?|remarks?|tilt(?:deg)?|serving.*"
-    "|best(?:server|cell|bs).*|.?.?arfcn|band|freq(?:uency)?(?:[mg]hz)?"
+    "|rowlabels|best(?:server|cell|bs).*|.?.?arfcn|band|freq(?:uency)?(?:[mg]hz)?"
 )
 """Columns that stand beside the BSs' in a wide gain table."""
+
+NOT_AN_AZIMUTH = (
+    f"{NOT_A_LINK}|site|unit|psc|.*(?:id|pci|code|number|count|samples|range|radius|signal).*"
+    "|.*(?:height|altitude|elevation|tilt|width|bw|power|eirp|gain|users|load|traffic).*"
+    f"|.*(?:{AXIS_STEMS['lat']}|{AXIS_STEMS['lon']})(?:min|sec).*"
+)
+"""Columns of a site list whose numbers may resemble bearings."""
+
+TOTAL = "all|(?:grand|sub)?totals?|gesamt(?:ergebnis)?|totalgeneral"
+"""What pivot tables call their margins."""
+
+SUMMARY = f"{TOTAL}|sum|summe|mean|average|avg|median|std|min|max|count"
+"""A row or a column that is worked out from the others."""
 
 
 def column_key(name: str) -> str:

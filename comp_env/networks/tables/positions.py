@@ -9,6 +9,7 @@ import numpy as np
 from comp_env._checks import one_of, require
 from comp_env._types import BoolArray, FloatArray
 from comp_env.networks.report import listed, option, quoted
+from comp_env.networks.tables.degrees import read_degrees
 from comp_env.networks.tables.numbers import parse_degrees
 from comp_env.networks.tables.table import Table
 
@@ -74,8 +75,8 @@ def read_positions(table: Table, columns: dict[str, int], coordinates: str | Non
     unit = _unit(table, columns, coordinates)
     east, north = columns.values()
     if unit == "degrees":
-        x, invalid_x = table.values(east, partial(parse_degrees, hemispheres="ew"))
-        y, invalid_y = table.values(north, partial(parse_degrees, hemispheres="ns"))
+        x, invalid_x = read_degrees(table, east, "lon")
+        y, invalid_y = read_degrees(table, north, "lat")
         invalid_x |= (x < -180) | (x > 360)
         invalid_y |= np.abs(y) > 90
         swapped = option("columns", {"lat": table.names[east], "lon": table.names[north]})
@@ -102,7 +103,14 @@ def read_positions(table: Table, columns: dict[str, int], coordinates: str | Non
         )
     if unit == "degrees":
         x = np.where(x > 180, x - 360, x)
-    return Positions(np.column_stack([x, y])[~invalid & ~absent], unit)
+    points = np.column_stack([x, y])[~invalid & ~absent]
+    if unit == "degrees" and not (points % 1).any():
+        table.report.warn(
+            "every latitude and longitude is a whole number, which places a cell only to 100 km. "
+            "If minutes and seconds have their own columns, call them lat_min, lat_sec, lon_min "
+            "and lon_sec."
+        )
+    return Positions(points, unit)
 
 
 def _unit(table: Table, columns: dict[str, int], coordinates: str | None) -> str:

@@ -19,7 +19,7 @@ from comp_env.networks.tables.header import (
     first_rows,
     read_heading,
 )
-from comp_env.networks.tables.names import Roles, family
+from comp_env.networks.tables.names import SUMMARY, Roles, column_key, family
 from comp_env.networks.tables.numbers import is_missing, plain, readings
 from comp_env.networks.tables.table import Table
 
@@ -153,8 +153,8 @@ def _keep_data_rows(table: Table) -> None:
 
 
 def _is_summary(label: str) -> bool:
-    words = "(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|std|min|max|count"
-    return re.fullmatch(f"(?:{words}):?", plain(label)) is not None
+    """Not "All", which may be a band or an operator anywhere but in a pivot table."""
+    return (key := column_key(label)) != "all" and re.fullmatch(SUMMARY, key) is not None
 
 
 def _check_widths(table: Table, text: str, records: int) -> None:

@@ -41,7 +41,7 @@ class Table:
         self._keys = [column_key(name) for name in names]
         self._roles = roles
         self._skip_invalid = checked_switch("skip_invalid", skip_invalid)
-        self._decimal = decimal
+        self.decimal = decimal  # the mark that the user gave, if any
         if not isinstance(chosen, Mapping | None):
             raise ValueError(
                 f"columns must map roles to names, like {{'lat': 'Y'}}, not {chosen!r}."
@@ -146,8 +146,8 @@ class Table:
     def _decimal_mark(self, column: int) -> str:
         """The mark of a column whose values may pass a thousand, where 1,234 has two readings."""
         texts = self.texts(column)
-        if self._decimal is not None:
-            return self._decimal
+        if self.decimal is not None:
+            return self.decimal
         marks = evident_marks(texts[:10_000]) or evident_marks(self.fields[:100].ravel()[:10_000])
         if len(marks) == 1:
             return marks.pop()
