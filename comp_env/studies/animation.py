@@ -28,7 +28,10 @@ class Film(NamedTuple):
 def film(env: CoMPClusteringEnv, policy: Policy, *, seed: int, frames: int) -> Film:
     """Play the drop that `seed` starts, and keep evenly spaced blocks, up to the last."""
     camera = _Camera(env, frames)
-    play_drop(camera, policy, seed)
+    seen: gym.Env[Any, Any] = camera
+    for wrap in getattr(policy, "observation_wrappers", ()):
+        seen = wrap(seen)
+    play_drop(seen, policy, seed)
     return Film(Chart.of(env.simulator), camera.snapshots)
 
 

@@ -52,6 +52,16 @@ def test_own_policy_on_own_network(tmp_path):
     assert np.ptp(frames[FIRST_MAP], axis=-1).max() < 25  # all grey
 
 
+def test_a_policy_gets_the_observation_wrappers_that_it_names(tmp_path):
+    (tmp_path / "planned.py").write_text(
+        "import comp_env\n"
+        "def act(obs):\n"
+        "    return obs['mask'] * (obs['plan_ues'].max() >= 0)\n"
+        "act.observation_wrappers = (comp_env.wrappers.PlanObservation,)\n"
+    )
+    np.testing.assert_array_equal(watch("--policy", "planned:act")[FIRST_MAP], watch()[FIRST_MAP])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
