@@ -1,6 +1,10 @@
 """Playing one drop with a policy, as both evaluation and training's validation do."""
 
+import contextlib
+import random
+import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -39,6 +43,38 @@ class DropResult:
 
 def play_drop(env: gym.Env[Any, Any], policy: Policy, seed: int) -> DropResult:
     """Run one episode from `env.reset(seed=seed)`. The policy is given only its observation."""
+    with repeatable(seed):
+        return _play(as_seen_by(policy, env), policy, seed)
+
+
+def as_seen_by(policy: Policy, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    """The environment under the `observation_wrappers` that a policy may ask for."""
+    for wrap in getattr(policy, "observation_wrappers", ()):
+        env = wrap(env)
+    return env
+
+
+@contextlib.contextmanager
+def repeatable(seed: int) -> Iterator[None]:
+    """Seed the global generators that a policy may draw from, and afterwards put them back.
+
+    Without this, such a policy's results would depend on which worker ran which drop.
+    """
+    seed = int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
+    with contextlib.ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            undo.callback(torch.set_rng_state, torch.get_rng_state())
+            undo.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.default_generator.manual_seed(seed)
+            torch.set_num_threads(1)  # sums round differently on more
+        yield
+
+
+def _play(env: gym.Env[Any, Any], policy: Policy, seed: int) -> DropResult:
     config: Config = env.get_wrapper_attr("config")
     observation, _ = env.reset(seed=seed)
     if hasattr(policy, "reset"):

@@ -6,7 +6,6 @@ in it is code, and a checksum covers both parts.
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +14,8 @@ from typing import Any
 import safetensors.torch
 import torch
 from torch import Tensor
+
+from comp_env._files import write_atomically
 
 FORMAT_VERSION = 1
 _HEADER_KEY = "comp_env"
@@ -29,21 +30,7 @@ def write(path: Path, kind: str, fields: Mapping[str, Any], tensors: Mapping[str
     header = json.loads(json.dumps({"kind": kind, "format_version": FORMAT_VERSION, **fields}))
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
     header["sha256"] = checksum(header, tensors)
-    replace_file(path, safetensors.torch.save(tensors, {_HEADER_KEY: json.dumps(header)}))
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write so that `path` holds either all of the old content or all of the new."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_atomically(path, safetensors.torch.save(tensors, {_HEADER_KEY: json.dumps(header)}))
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import filelock
 from stable_baselines3.common.logger import TensorBoardOutputFormat
 
+from comp_env._files import write_atomically
 from comp_env.agents import files
 from comp_env.agents.agent import AGENT_FILE, Agent, from_stored_form, stored_form
 from comp_env.agents.policies import GraphPolicy
@@ -97,12 +98,12 @@ class RunFolder:
         """Write the files that follow from the checkpoint."""
         agent.save(self.path / AGENT_FILE)
         settings = json.dumps(self.description, indent=2) + "\n"
-        files.replace_file(self.path / "run.json", settings.encode())
+        write_atomically(self.path / "run.json", settings.encode())
         table = io.StringIO()
         writer = csv.DictWriter(table, COLUMNS, lineterminator="\n")
         writer.writeheader()
         writer.writerows({name: round(value, 5) for name, value in r.items()} for r in self.rows)
-        files.replace_file(self.path / "progress.csv", table.getvalue().encode())
+        write_atomically(self.path / "progress.csv", table.getvalue().encode())
 
 
 def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> Iterator[str]:

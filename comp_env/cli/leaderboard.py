@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
+from comp_env._files import write_atomically
 from comp_env.cli.options import env_option
 from comp_env.cli.run_options import FOLDER, jobs_option, scheduler_option
-from comp_env.studies.files import json_text, write_atomically
+from comp_env.studies.files import json_text
 from comp_env.studies.leaderboard import run_leaderboard
 from comp_env.studies.leaderboard_text import leaderboard_text
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from comp_env.cli.network_options import network_options
 from comp_env.cli.run_options import FOLDER, jobs_option, scheduler_option
 from comp_env.studies.output import FILES, MANIFEST
 from comp_env.studies.sweep import default_folder, run_study
@@ -18,6 +19,7 @@ from comp_env.studies.sweep import default_folder, run_study
 @jobs_option
 @scheduler_option
 @click.option("--overwrite", is_flag=True, help="Replace the summaries of other settings in OUT.")
+@network_options
 def command(file: Path, out: Path | None, **options: Any) -> None:
     """Run the grid of settings, schemes and policies in a TOML file.
 

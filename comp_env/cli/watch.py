@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from comp_env._files import write_atomically
 from comp_env._imports import describe_error
 from comp_env.cli.network_options import network_options
 from comp_env.cli.options import env_option, first_drop_option, settings_option
@@ -14,7 +15,6 @@ from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
 from comp_env.registration import ID_SETTINGS
 from comp_env.studies.design import Entrant, scheme_entrants
-from comp_env.studies.files import write_atomically
 from comp_env.studies.policies import freeze
 
 

@@ -28,10 +28,7 @@ class Film(NamedTuple):
 def film(env: CoMPClusteringEnv, policy: Policy, *, seed: int, frames: int) -> Film:
     """Play the drop that `seed` starts, and keep evenly spaced blocks, up to the last."""
     camera = _Camera(env, frames)
-    seen: gym.Env[Any, Any] = camera
-    for wrap in getattr(policy, "observation_wrappers", ()):
-        seen = wrap(seen)
-    play_drop(seen, policy, seed)
+    play_drop(camera, policy, seed)
     return Film(Chart.of(env.simulator), camera.snapshots)
 
 

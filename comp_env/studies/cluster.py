@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from comp_env._checks import require
-from comp_env.studies.policies import describe_error
+from comp_env._imports import describe_error
 from comp_env.studies.series import Series
 from comp_env.studies.workers import WORKER_DIED, Failed, Outcomes, Task, play
 

@@ -1,11 +1,8 @@
-"""Writing files so that they are whole or absent, and reading back our own JSON."""
+"""The JSON and CSV that results are stored in."""
 
-import contextlib
 import csv
 import io
 import json
-import os
-import uuid
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,26 +15,6 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 class NewerFormatError(ValueError):
     """A file was written by a later comp-env."""
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Replace `path` in one step. A kill or a full disk leaves the old file, or none."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(
-            f"Cannot write {path}: {error.strerror}. What was saved before is kept; "
-            "mend the cause and run the same command to go on."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 def json_text(content: Any, *, indent: int | None = None) -> str:

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from comp_env._files import write_atomically
 from comp_env.episodes import DropResult, drop_seed
 from comp_env.studies.design import Design, value_text
-from comp_env.studies.files import csv_text, read_versioned, write_atomically
+from comp_env.studies.files import csv_text, read_versioned
 from comp_env.studies.results import Failure, Results, with_references
 from comp_env.studies.rows import Row, unit_of
 from comp_env.studies.store import Store

@@ -16,8 +16,7 @@ import joblib
 
 from comp_env import agents, baselines
 from comp_env._checks import suggestion
-from comp_env._imports import IMPORT_PATH, resolve
-from comp_env._imports import describe_error as describe_error
+from comp_env._imports import IMPORT_PATH, describe_error, resolve
 from comp_env._types import Policy
 from comp_env.agents.recipes import RECIPES
 
@@ -76,7 +75,7 @@ def _imported(spec: str, folder: Path) -> FrozenPolicy:
     if any(policy is built_in for built_in in _BUILT_IN.values()):
         return freeze(policy)
     module = sys.modules[spec.partition(":")[0]]
-    return _frozen(policy, spec, f"{spec}:{_digest(_source(module).encode())}")
+    return _frozen(policy, spec, f"{spec}:{_digest(source_of(module).encode())}")
 
 
 def _from_file(name: str, folder: Path) -> FrozenPolicy:
@@ -117,14 +116,14 @@ def _state_digest(policy: Policy, pickled: bytes) -> str:
     if "comp_env.agents.agent" in sys.modules and type(policy) is agents.Agent:
         return f"agent:{policy.checksum}"
     if inspect.isfunction(policy):
-        return _digest(_source(policy).encode() + pickled)
+        return _digest(source_of(policy).encode() + pickled)
     # cloudpickle gives each class of a script a random id, which joblib's hash does not.
     with contextlib.suppress(Exception):
         pickled = joblib.hash(policy, "sha1").encode()
-    return _digest(_source(type(policy)).encode() + pickled)
+    return _digest(source_of(type(policy)).encode() + pickled)
 
 
-def _source(code: Any) -> str:
+def source_of(code: Any) -> str:
     try:
         return inspect.getsource(code)
     except (OSError, TypeError):

@@ -4,10 +4,8 @@ import contextlib
 import functools
 import hashlib
 import json
-import random
-import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,11 +13,12 @@ import numpy as np
 
 from comp_env.config import Config, given_settings
 from comp_env.env import CoMPClusteringEnv
-from comp_env.episodes import DropResult, play_drop
+from comp_env.episodes import DropResult, as_seen_by, play_drop, repeatable
 from comp_env.networks.base import Network
 from comp_env.networks.hexagonal import HexagonalGrid
+from comp_env.networks.loaded import LoadedNetwork
 from comp_env.scenario import NoEffectWarning, build_scenario, idle_settings
-from comp_env.studies.policies import FrozenPolicy
+from comp_env.studies.policies import FrozenPolicy, source_of
 
 _PROBE_SEED = 0
 _PROBE_BLOCKS = 10
@@ -45,6 +44,8 @@ class Series:
         unset = idle.keys() - network.fixed_settings.keys()
         if config.max_rank == config.ue_antennas:
             unset.add("max_rank")
+        if not _is_built_in(network):  # a user's own may read a setting that the simulator ignores
+            unset &= {"reward", *network.unused_settings}
         config = config.replace(**{name: getattr(Config, name) for name in unset})
         return cls(config=config, network=network, policy=policy, idle=idle)
 
@@ -62,6 +63,8 @@ class Series:
         }
         if type(self.network) is not HexagonalGrid:
             identity["network_probe"] = self._probe_network()
+        if not _is_built_in(self.network):
+            identity["model_probe"] = self._probe_model()
         if not self.policy.built_in:
             identity["policy_probe"] = self._probe_policy()
         return identity
@@ -71,9 +74,7 @@ class Series:
         return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:20]
 
     def play(self, seed: int) -> DropResult:
-        policy = self.policy.thaw()
-        with _repeatable(seed):
-            return play_drop(self._env(), policy, seed)
+        return play_drop(self._env(), self.policy.thaw(), seed)
 
     def _env(self) -> CoMPClusteringEnv:
         with warnings.catch_warnings():
@@ -88,10 +89,23 @@ class Series:
             digest.update(np.asarray(gain, dtype=np.float32).tobytes())
         return digest.hexdigest()[:32]
 
+    def _probe_model(self) -> str:
+        """A digest of a user's network's source, and of one drop's clusters and first channels."""
+        digest = hashlib.sha256(source_of(type(self.network)).encode())
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            env = self._env()
+            env.reset(seed=_PROBE_SEED)
+            digest.update(env.simulator.membership.tobytes())
+            for _ in range(min(_PROBE_BLOCKS, self.config.blocks)):
+                digest.update(env.simulator.channel.tobytes())
+                env.step(np.zeros(env.action_space.shape or ()))
+        return digest.hexdigest()[:32]
+
     def _probe_policy(self) -> str:
         """A digest of the clusters that the policy sends in the first blocks of one drop."""
-        digest, env, policy = hashlib.sha256(), self._env(), self.policy.thaw()
-        with contextlib.suppress(Exception), _repeatable(_PROBE_SEED):
+        digest, policy = hashlib.sha256(), self.policy.thaw()
+        with contextlib.suppress(Exception), repeatable(_PROBE_SEED):
+            env = as_seen_by(policy, self._env())
             observation, _ = env.reset(seed=_PROBE_SEED)
             if hasattr(policy, "reset"):
                 policy.reset(_PROBE_SEED)
@@ -101,21 +115,5 @@ class Series:
         return digest.hexdigest()[:32]
 
 
-@contextlib.contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    """Seed the global generators that a policy may draw from, and afterwards put them back.
-
-    Without this, such a policy's results would depend on which worker ran which drop.
-    """
-    seed = int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
-    with contextlib.ExitStack() as undo:
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        random.seed(seed)
-        np.random.seed(seed)  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            undo.callback(torch.set_rng_state, torch.get_rng_state())
-            undo.callback(torch.set_num_threads, torch.get_num_threads())
-            torch.default_generator.manual_seed(seed)
-            torch.set_num_threads(1)  # sums round differently on more
-        yield
+def _is_built_in(network: Network) -> bool:
+    return type(network) is HexagonalGrid or isinstance(network, LoadedNetwork)

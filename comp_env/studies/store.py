@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from comp_env._files import write_atomically
 from comp_env.episodes import DropResult
 from comp_env.studies.files import (
     FORMAT_VERSION,
     NewerFormatError,
     json_text,
     read_versioned,
-    write_atomically,
 )
 from comp_env.studies.series import Series
 

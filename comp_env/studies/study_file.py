@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 from comp_env._checks import suggestion, whole_number
 from comp_env._text import read_text
 from comp_env.config import FIELDS
-from comp_env.networks.spec import as_network
+from comp_env.networks.base import Network
+from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.studies.design import (
     DEFAULT_DROPS,
     MAX_ROWS,
@@ -39,16 +40,17 @@ class Study(NamedTuple):
     plot: PlotOptions
 
 
-def read_study(study: StudyLike, *, drops: int | None = None) -> Study:
-    """`drops` overrides the study's own. Paths in a file are relative to its folder."""
+def read_study(study: StudyLike, *, drops: int | None = None, network: NetworkLike = None) -> Study:
+    """`drops` and `network` override the study's own. Paths in a file start at its folder."""
+    given = None if network is None else as_network(network)
     if isinstance(study, Mapping):
-        return _parse(study, Path(), drops)
+        return _parse(study, Path(), drops, given)
     if not isinstance(study, str | os.PathLike):
         raise ValueError(f"A study must be a TOML file or a dict, not {reprlib.repr(study)}.")
     path = Path(study)
     text = read_text(path, max_bytes=MAX_BYTES)
     with _naming(str(path)):
-        return _parse(_toml(text), path.parent, drops)
+        return _parse(_toml(text), path.parent, drops, given)
 
 
 def _toml(text: str) -> dict[str, Any]:
@@ -65,7 +67,9 @@ def _toml(text: str) -> dict[str, Any]:
         raise ValueError(f"Not valid TOML: {error}, in {line.strip()[:80]!r}.{hint}") from None
 
 
-def _parse(study: Mapping[str, Any], folder: Path, drops: int | None) -> Study:
+def _parse(
+    study: Mapping[str, Any], folder: Path, drops: int | None, network: Network | None
+) -> Study:
     version = whole_number("format_version", study.get("format_version", 1), 1)
     if version > STUDY_FORMAT_VERSION:
         raise ValueError(f"format_version={version} needs a later comp-env. Upgrade it.")
@@ -89,7 +93,7 @@ def _parse(study: Mapping[str, Any], folder: Path, drops: int | None) -> Study:
         plot = PlotOptions.from_table(plot_table)
         plot.check_against(grid)
     with _naming("[network]"):
-        network = as_network(study.get("network"), folder=folder)
+        network = network or as_network(study.get("network"), folder=folder)
 
     greedy = [e.label for e in entrants if e.policy.origin == "greedy" and e.scheme in (None, "dc")]
     design = Design(

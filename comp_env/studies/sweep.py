@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from comp_env._checks import MissingExtraError, require
-from comp_env.studies.files import write_atomically
+from comp_env._files import write_atomically
+from comp_env.networks.spec import NetworkLike
 from comp_env.studies.output import PLOTS, check_nothing_is_lost, write_tables
 from comp_env.studies.plots import plot_files
 from comp_env.studies.results import Results, gather
@@ -23,6 +24,7 @@ def run_study(
     *,
     out: str | os.PathLike[str] | None = None,
     drops: int | None = None,
+    network: NetworkLike = None,
     store: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -37,13 +39,14 @@ def run_study(
         study: a TOML file, or a dict of the same shape.
         out: the folder to write to; by default results/NAME for NAME.toml.
         drops: in place of the study's own number.
+        network: in place of the study's own.
         store: the folder that keeps finished drops; by default OUT/drops. Studies may share one.
         jobs: how many processes; by default one for each core. Results do not depend on it.
         scheduler: the address of a Dask scheduler, to run there.
         overwrite: whether to replace the tables and plot of other settings in `out`.
         progress: whether to show a progress bar.
     """
-    checked = read_study(study, drops=drops)
+    checked = read_study(study, drops=drops, network=network)
     folder = default_folder(study) if out is None else Path(out)
     kept = Store(folder / "drops" if store is None else Path(store))
     runner = Runner(jobs=jobs, scheduler=scheduler, store=kept, progress=progress)

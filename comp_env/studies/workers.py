@@ -10,9 +10,9 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any, NamedTuple, TypeAlias
 
+from comp_env._imports import describe_error
 from comp_env._version import __version__
 from comp_env.compilation import compile_kernels
-from comp_env.studies.policies import describe_error
 from comp_env.studies.series import Series
 from comp_env.studies.store import Played
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from comp_env._checks import require
-from comp_env.studies.files import write_atomically
+from comp_env._files import write_atomically
 from comp_env.studies.output import MANIFEST, PLOTS
 from comp_env.studies.paper.claims import CLAIMS
 from comp_env.studies.paper.page import Section, page, verdict
