@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 HERE = Path(__file__).resolve().parent
 PANELS = {
-    "reward": "Training reward\n(% over greedy on the same block)",
-    "geometric_mean_gain": "Validation: geometric mean UE rate\n(% over greedy)",
+    "reward": "Training reward,\n% over greedy",
+    "geometric_mean_gain": "Validation geo. mean,\n% over greedy",
 }
 
 if __name__ == "__main__":
