@@ -30,6 +30,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.wspace": 0.05,
     "grid.color": "0.88",
     "grid.linewidth": 0.5,
     "legend.frameon": False,

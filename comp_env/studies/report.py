@@ -21,6 +21,8 @@ def report(results: "Results") -> str:
     if not rows:
         return "No drop finished."
     drops = f"{results.drops} drop{'s' * (results.drops > 1)}"
+    if rows[0].single_drop and results.drops > 1:
+        drops = f"{results.drops} runs of one drop"
     parts = [results.title, f"Rates in bit/s/Hz over {drops}, seed {results.seed}"]
     parts = ["\n".join(filter(None, [*parts, _rate_table(rows)]))]
     if others := [row for row in rows if row.reference and row.label != results.reference]:

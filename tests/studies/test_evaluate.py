@@ -128,6 +128,7 @@ def test_an_own_network_skips_isc_and_sc_and_a_fixed_one_has_no_intervals():
     assert results["SCP"]["cell_rate_gain"].low is None
     assert "no clusters for ISC or SC" in str(results)
     assert "no intervals" in str(results)
+    assert "over 3 runs of one drop" in str(results)
     assert evaluate(network=TwoCells(5.0), **options)["SCP"].key != results["SCP"].key
     with pytest.raises(ValueError, match="no meaning"):
         evaluate(network=TwoCells(), schemes=["isc"], **options)

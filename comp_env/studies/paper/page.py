@@ -8,6 +8,7 @@ from comp_env.studies.paper.claims import PAPER_DROPS, Figure, Statement
 from comp_env.studies.report import estimate_text
 from comp_env.studies.results import Results
 
+_FEWEST_JUDGED = 30
 _INTRODUCTION = """\
 # The paper's results, reproduced
 
@@ -35,6 +36,8 @@ comp-env paper --quick   # a few drops of each, written only under results/
 - The tolerances were set before the runs, and no constant is fitted. They are 5 candidates, 2.5% of
   a cell rate, 4% of an edge rate, 1.5 points of a rank share, 6 points of a gain (8 at J_MAX = 6)
   and one step of the grid of pilot shares.
+- The paper leaves parts of its model open, and `docs/model.md` gives the reading of each. Some
+  readings were preferred because they match these numbers, so those matches are not independent.
 - Only what the paper prints in its text and tables is compared; nothing is read off its curves.
   A statement in words holds if the whole interval lies on its side of 0.
 """
@@ -55,8 +58,8 @@ class Section(NamedTuple):
 
     @property
     def judged(self) -> bool:
-        """Whether it has the drops that the tolerances are for."""
-        return self.results.drops >= PAPER_DROPS
+        """Whether it has enough drops for a miss to mean something."""
+        return self.results.drops >= _FEWEST_JUDGED
 
 
 def page(sections: Sequence[Section], *, folder: str, command: str) -> str:
@@ -82,12 +85,16 @@ def verdict(sections: Sequence[Section]) -> str:
         return f"With {fewest} drops nothing is judged: the tolerances are for {PAPER_DROPS}."
     figures = [each for section in sections for each in section.figures if each.within is not None]
     misses = [figure.quantity for figure in figures if not figure.within]
-    if not misses:
-        return f"All {len(figures)} numbers that have a tolerance are within it."
-    return (
-        f"{len(figures) - len(misses)} of the {len(figures)} numbers that have a tolerance are "
-        f"within it. Missed: {'; '.join(misses)}."
-    )
+    count = f"{len(figures) - len(misses)} of the" if misses else "All"
+    sentences = [f"{count} {len(figures)} numbers that have a tolerance are within it."]
+    if misses:
+        sentences.append(f"Missed: {'; '.join(misses)}.")
+    sentences += [
+        f"{each.name} has {each.results.drops} drops, where the paper has {PAPER_DROPS}."
+        for each in sections
+        if each.figures and each.results.drops < PAPER_DROPS
+    ]
+    return " ".join(sentences)
 
 
 def _section(section: Section, folder: str) -> Iterator[str]:
