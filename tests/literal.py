@@ -1,7 +1,7 @@
 """The paper's equations, written literally in float64 NumPy. The kernels are held to this.
 
 Noise power and BS power are 1. To time it:
-`comp-env bench --reference tests.literal:plan_clusters`.
+`PYTHONPATH=tests comp-env bench --reference literal:plan_clusters`.
 """
 
 from typing import NamedTuple

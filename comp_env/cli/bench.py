@@ -35,7 +35,7 @@ from comp_env.networks import Network
 @click.option(
     "--reference",
     metavar="MODULE:FUNCTION",
-    help="Also time another plan_clusters, like tests.literal:plan_clusters in the checkout.",
+    help="Also time another plan_clusters, like the one in the checkout's tests/literal.py.",
 )
 @click.option(
     "--reference-clusters",

@@ -1,0 +1,164 @@
+"""What users may rely on: public names, signatures and flags, and what each id simulates.
+
+After adding to the interface, `python tests/test_interface.py` records the additions. It never
+removes or rewrites a line that is already there.
+"""
+
+import ast
+import dataclasses
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import click
+import gymnasium as gym
+import pytest
+from numpy.testing import assert_allclose
+
+import comp_env
+from comp_env.baselines import greedy
+from comp_env.cli.app import app
+from comp_env.registration import ID_SETTINGS
+
+INTERFACE = Path(__file__).parent / "data" / "interface.txt"
+TRAJECTORIES = INTERFACE.with_name("trajectories.json")
+PACKAGES = ["agents", "baselines", "networks", "phy", "scheduling", "studies", "wrappers"]
+ONLY_RETURNED = {"Agent", "BlockRecord", "Plans", "Results", "Row"}  # users do not construct these
+RUNS = {name: (name, {}) for name in ID_SETTINGS}
+RUNS["correlated MMSE"] = ("CoMP-SCP-v0", {"csi": "mmse", "ue_correlation": 0.5})
+
+# Lowest first. Parts on one level may not import each other.
+LEVELS = [
+    ["config"],
+    ["networks", "phy", "scheduling"],
+    ["scenario"],
+    ["simulator"],
+    ["observation", "rewards", "rendering", "registration"],
+    ["env"],
+    ["wrappers"],
+    ["baselines"],
+    ["episodes", "compilation"],
+    ["agents"],
+    ["studies", "benchmark"],
+    ["cli"],
+]
+
+
+def parameters(name, function):
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = f" {position}" if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        yield f"{name}({parameter.name}{default}) {parameter.kind.description}{place}"
+
+
+def describe(name, value):
+    yield name
+    if inspect.isfunction(value):
+        yield from parameters(name, value)
+    elif inspect.isclass(value):
+        if dataclasses.is_dataclass(value):
+            fields = (field.name for field in dataclasses.fields(value))
+            yield from (f"{name}.{field}" for field in fields if not field.startswith("_"))
+        for base in (base for base in value.__mro__ if base.__module__.startswith("comp_env")):
+            for member, item in vars(base).items():
+                special = ["__call__"] + ["__init__"] * (value.__name__ not in ONLY_RETURNED)
+                if member in special or not member.startswith("_"):
+                    yield from describe(f"{name}.{member}", getattr(item, "__func__", item))
+
+
+def interface():
+    for module in ["comp_env", *(f"comp_env.{package}" for package in PACKAGES)]:
+        package = importlib.import_module(module)
+        for name in package.__all__:
+            yield from describe(f"{module}.{name}", getattr(package, name))
+    context = click.Context(app)
+    for name in app.list_commands(context):
+        for parameter in app.get_command(context, name).params:
+            flags = parameter.opts + parameter.secondary_opts
+            yield from (f"comp-env {name} {flag}" for flag in flags)
+
+
+def trajectory(env_id, settings):
+    env = gym.make(env_id, **settings)
+    observation, steps = env.reset(seed=0)[0], []
+    for _ in range(4):
+        observation, reward, _, _, info = env.step(greedy(observation))
+        steps.append(
+            {
+                "reward": reward,
+                "sum_rate": float(info["ue_rates"].sum()),
+                "selected": info["selection"].nonzero()[0].tolist(),
+                **{key: float(value.sum()) for key, value in observation.items()},
+            }
+        )
+    return steps
+
+
+def pinned_interface():
+    return set(INTERFACE.read_text(encoding="utf-8").splitlines())
+
+
+def test_nothing_public_has_gone_or_changed():
+    assert sorted(pinned_interface() - set(interface())) == []
+
+
+def test_everything_public_is_pinned():
+    assert sorted(set(interface()) - pinned_interface()) == []
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_each_id_simulates_what_it_always_has(name):
+    pinned = json.loads(TRAJECTORIES.read_text())[name]
+    for step, expected in zip(trajectory(*RUNS[name]), pinned, strict=True):
+        for key, value in expected.items():
+            assert_allclose(step[key], value, rtol=1e-4, err_msg=key)
+
+
+def test_the_documented_parts_of_the_simulator_and_of_a_read_network_stay():
+    network = comp_env.networks.from_gains([[10, 0], [3, 7], [1, 2]], quantity="snr_db")
+    assert "snr" in str(network.report).lower()
+    env = comp_env.CoMPClusteringEnv(network=network)
+    env.reset(seed=0)
+    now = env.simulator
+    assert now.gain.shape == now.drop.gain.shape == (3, 2)
+    assert now.channel.shape == now.estimate.shape == (3, 2, 4, 4)
+    assert now.membership.shape == (len(now.plans.weighted_rate), 2)
+    assert now.fairness.weights.shape == (3,)
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_one_way_and_only_agents_import_torch():
+    level = {part: index for index, parts in enumerate(LEVELS) for part in parts}
+    root, wrong = Path(comp_env.__file__).parent, []
+    for file in root.rglob("*.py"):
+        part = file.relative_to(root).parts[0].removesuffix(".py")
+        if part in ("__init__", "__main__"):
+            continue
+        own = -1 if part.startswith("_") else level[part]
+        for top, *rest in imports(file):
+            if top == "comp_env" and rest and rest[0] in level and rest[0] != part:
+                allowed = level[rest[0]] < own
+            else:
+                allowed = part == "agents" or top not in (
+                    "torch",
+                    "stable_baselines3",
+                    "sb3_contrib",
+                )
+            wrong += [] if allowed else [(file.name, top, *rest)]
+    assert wrong == []
+
+
+if __name__ == "__main__":
+    lines = sorted(pinned_interface() | set(interface()))
+    INTERFACE.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    runs = {name: trajectory(*run) for name, run in RUNS.items()}
+    runs |= json.loads(TRAJECTORIES.read_text())
+    TRAJECTORIES.write_text(json.dumps(runs, indent=1) + "\n")
