@@ -2,6 +2,7 @@
 
 import functools
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ import gymnasium as gym
 import numpy as np
 
 from comp_env.baselines import RandomPolicy, exact, greedy
-from comp_env.benchmark.timing import GreedyRun, peak_memory_mb, side_by_side
+from comp_env.benchmark.timing import GreedyRun, peak_memory_mb, side_by_side, take_turns
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
 from comp_env.phy import plan_clusters
@@ -90,13 +91,22 @@ def parallel(seconds: float) -> Figures:
         # Asking for every cluster leaves the packing to the greedy rule.
         everything = np.ones(vector.action_space.shape or (), np.int8)
         tasks[name] = functools.partial(vector.step, everything)
-    times = side_by_side(tasks, 2 * seconds, time.perf_counter)
+    turns = take_turns(tasks, 2 * seconds, time.perf_counter)
     for vector in vectors:
         vector.close()
-    return {
-        "two vector-env workers, × one": 2 * times["one worker"] / times["two workers"],
-        "two threads, × one": times["one thread"] / times["two threads"],
+    # On a shared host, other users slow some turns, and two cores more often than one.
+    summaries: dict[str, Callable[[list[float]], float]] = {
+        "median": statistics.median,
+        "best": min,
     }
+    figures: Figures = {}
+    for which, summary in summaries.items():
+        step = {name: summary(times) for name, times in turns.items()}
+        figures[f"two workers, × one ({which} turns)"] = (
+            2 * step["one worker"] / step["two workers"]
+        )
+        figures[f"two threads, × one ({which} turns)"] = step["one thread"] / step["two threads"]
+    return figures
 
 
 def scaling(seconds: float) -> Figures:

@@ -29,15 +29,18 @@ class GreedyRun:
             self.observation, _ = self.env.reset()
 
 
-def side_by_side(
-    tasks: Mapping[str, Callable[[], object]],
-    seconds: float,
-    clock: Callable[[], float] = time.process_time,
-) -> dict[str, float]:
-    """Seconds per call of each task, after giving each about `seconds` in all.
+def side_by_side(tasks: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
+    """CPU seconds per call of each task: the median over its turns."""
+    turns = take_turns(tasks, seconds, time.process_time)
+    return {name: statistics.median(times) for name, times in turns.items()}
 
-    The tasks take turns, so that a change in the machine's speed meets them all alike. A task's
-    figure is the median over its turns.
+
+def take_turns(
+    tasks: Mapping[str, Callable[[], object]], seconds: float, clock: Callable[[], float]
+) -> dict[str, list[float]]:
+    """Seconds per call in each turn of each task, after giving each about `seconds` in all.
+
+    The tasks take turns, so that a change in the machine's speed meets them all alike.
     """
     turns = 9
     samples: dict[str, list[float]] = {name: [] for name in tasks}
@@ -50,7 +53,7 @@ def side_by_side(
                 task()
                 calls += 1
             samples[name].append(elapsed / calls)
-    return {name: statistics.median(times) for name, times in samples.items()}
+    return samples
 
 
 def peak_memory_mb() -> float | None:
