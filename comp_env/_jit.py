@@ -55,7 +55,7 @@ def _cache_folder(package: Path) -> Path | None:
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     for root in filter(None, [chosen, platformdirs.user_cache_dir("comp-env")]):
-        folder = Path(root, f"{package.name}-{digest[:16]}")
+        folder = Path(root, f"{package.name}-{numba.__version__}-{digest[:16]}")
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -67,7 +67,7 @@ def run_leaderboard(
     # An untrained agent decides as its decoder's baseline does, as the table of controls shows.
     baselines = {name: recipe.decoder for name, recipe in RECIPES.items()}
 
-    results = evaluate({"random": "random"} | entrants, env=env, drops=drops, **options)
+    results = evaluate({"random": "random", **entrants}, env=env, drops=drops, **options)
     tables = [_table(env, {}, results, baselines)]
     options |= {"env": env, "schemes": ()}
     if control_drops:
@@ -92,7 +92,7 @@ def _controls_and_seeds(folder: Path | None) -> tuple[_Entrants, dict[str, str]]
     runs = {path: agents.load(path) for path in paths}
 
     entrants: _Entrants = {"long_term, packed greedily": long_term_greedily}
-    controls = {}
+    controls: dict[str, str] = {}
     for name in RECIPES:
         shipped = agents.load(name)
         trained: _Entrants = {f"{name}, seed {shipped.training['seed']} (shipped)": name}
