@@ -67,7 +67,8 @@ def run_leaderboard(
     # An untrained agent decides as its decoder's baseline does, as the table of controls shows.
     baselines = {name: recipe.decoder for name, recipe in RECIPES.items()}
 
-    results = evaluate({"random": "random", **entrants}, env=env, drops=drops, **options)
+    everyone: _Entrants = {"random": "random", **entrants}
+    results = evaluate(everyone, env=env, drops=drops, **options)
     tables = [_table(env, {}, results, baselines)]
     options |= {"env": env, "schemes": ()}
     if control_drops:
