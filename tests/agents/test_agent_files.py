@@ -20,6 +20,7 @@ from comp_env.cli import main
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "agent_v1"
 AGENT = VERSION_1 / "agent.safetensors"
+ONE_TENSOR = {"weight": torch.ones(1)}
 RECORDED = json.loads((VERSION_1 / "recorded.json").read_text())
 
 
@@ -120,9 +121,12 @@ def test_a_flipped_bit_or_a_cut_is_reported(tmp_path_factory, data):
         (b"version https://git-lfs.github.com/spec/v1\n", "damaged"),
         (pickle.dumps({"weights": [1.0]}), "damaged"),
         (b"PK\x03\x04 and the rest", "from_sb3"),
-        (safetensors.torch.save({"weight": torch.ones(1)}), "did not write it"),
-        (safetensors.torch.save({}, {"comp_env": '{"format_version": 2}'}), "Upgrade comp-env"),
-        (safetensors.torch.save({}, {"comp_env": "[]"}), "damaged"),
+        (safetensors.torch.save(ONE_TENSOR), "did not write it"),
+        (
+            safetensors.torch.save(ONE_TENSOR, {"comp_env": '{"format_version": 2}'}),
+            "Upgrade comp-env",
+        ),
+        (safetensors.torch.save(ONE_TENSOR, {"comp_env": "[]"}), "damaged"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
