@@ -1,5 +1,6 @@
 """What the simulator asks of a network."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -83,3 +84,13 @@ class Network(ABC):
     def describe(self) -> dict[str, Any]:
         """JSON that tells this network from any other, stored with results."""
         return {"kind": f"{type(self).__module__}:{type(self).__qualname__}"}
+
+
+def defined_static_schemes(network: Network, config: Config) -> list[str]:
+    """Those of "isc" and "sc" that have a meaning on this network."""
+    defined = []
+    for scheme in ("isc", "sc"):
+        with contextlib.suppress(ValueError):
+            network.static_clusters(config.replace(scheme=scheme))
+            defined.append(scheme)
+    return defined

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from comp_env.config import Config, given_settings
-from comp_env.networks.base import Network
+from comp_env.networks.base import defined_static_schemes
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.registration import id_settings
 from comp_env.studies.design import (
@@ -80,7 +80,7 @@ def evaluate(
         entrants.insert(0, reference := Entrant("greedy", greedy))
     notes = []
     if schemes is None:
-        schemes = ["scp", *(name for name in ("isc", "sc") if _defines(network, scenario, name))]
+        schemes = ["scp", *defined_static_schemes(network, scenario)]
         if skipped := [name.upper() for name in ("isc", "sc") if name not in schemes]:
             notes.append(f"This network defines no clusters for {' or '.join(skipped)}.")
 
@@ -100,11 +100,3 @@ def evaluate(
         error.add_note(failure.traceback)
         raise error
     return results
-
-
-def _defines(network: Network, config: Config, scheme: str) -> bool:
-    try:
-        network.static_clusters(config.replace(scheme=scheme))
-    except ValueError:
-        return False
-    return True

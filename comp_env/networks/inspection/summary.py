@@ -4,7 +4,7 @@ import numpy as np
 
 from comp_env._types import FloatArray, Gains, Membership
 from comp_env.config import Config
-from comp_env.networks.base import Drop, Network
+from comp_env.networks.base import Drop, Network, defined_static_schemes
 from comp_env.networks.link_budget import decibels
 from comp_env.networks.loaded import LoadedNetwork
 from comp_env.networks.report import aligned, counted
@@ -74,13 +74,7 @@ def _drops(network: Network) -> str:
 
 
 def _schemes(network: Network, config: Config) -> str:
-    usable, meaningless = ["dc", "scp"], []
-    for scheme in ("isc", "sc"):
-        try:
-            network.static_clusters(config.replace(scheme=scheme))
-        except ValueError:
-            meaningless.append(scheme)
-        else:
-            usable.append(scheme)
+    usable = ["dc", "scp", *defined_static_schemes(network, config)]
+    meaningless = [scheme for scheme in ("isc", "sc") if scheme not in usable]
     lacking = f" (no meaning here: {', '.join(meaningless)})" if meaningless else ""
     return ", ".join(usable) + lacking
