@@ -15,8 +15,8 @@ from comp_env.config import Config
 from comp_env.networks.spec import NetworkLike
 from comp_env.observation import observation_space, observe
 from comp_env.rewards import REWARDS
-from comp_env.scenario import build_scenario
-from comp_env.simulator import BlockRecord, Simulator
+from comp_env.simulation.scenario import build_scenario
+from comp_env.simulation.simulator import BlockRecord, Simulator
 
 if TYPE_CHECKING:
     from comp_env.rendering.viewer import Viewer

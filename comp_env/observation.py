@@ -5,9 +5,9 @@ from gymnasium import spaces
 from numpy.typing import DTypeLike, NDArray
 
 from comp_env._types import Observation
-from comp_env.scenario import Scenario
 from comp_env.scheduling.fairness import MIN_AVERAGE_RATE
-from comp_env.simulator import Simulator
+from comp_env.simulation.scenario import Scenario
+from comp_env.simulation.simulator import Simulator
 
 _MAX_STREAM_RATE = 128.0  # bit/s/Hz: log2 of the largest SINR that float32 holds
 

@@ -32,8 +32,7 @@ RUNS["correlated MMSE"] = ("CoMP-SCP-v0", {"csi": "mmse", "ue_correlation": 0.5}
 LEVELS = [
     ["config"],
     ["networks", "phy", "scheduling"],
-    ["scenario"],
-    ["simulator"],
+    ["simulation"],
     ["observation", "rewards", "rendering", "registration"],
     ["env"],
     ["wrappers"],

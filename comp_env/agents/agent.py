@@ -13,7 +13,7 @@ from torch import Tensor
 from comp_env._checks import suggestion, whole_number
 from comp_env._types import Action, FloatArray, Observation
 from comp_env.agents import files
-from comp_env.agents.network import OBSERVATION_KEYS, ClusterGraphNetwork, one_thread
+from comp_env.agents.graph import OBSERVATION_KEYS, ClusterGraphNetwork, one_thread
 from comp_env.agents.recipes import RECIPES
 from comp_env.wrappers.priorities import Decoder
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
 from comp_env._types import Policy
-from comp_env.agents.network import one_thread
+from comp_env.agents.graph import one_thread
 from comp_env.wrappers import bare_policy
 
 

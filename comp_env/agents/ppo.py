@@ -26,7 +26,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.distributions import Normal
 
-from comp_env.agents.network import OBSERVATION_KEYS
+from comp_env.agents.graph import OBSERVATION_KEYS
 from comp_env.agents.policies import GraphPolicy
 from comp_env.agents.recipes import Recipe
 

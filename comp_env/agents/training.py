@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 
 from comp_env._checks import one_of, require, whole_number
 from comp_env.agents.agent import Agent, load
-from comp_env.agents.network import one_thread
+from comp_env.agents.graph import one_thread
 from comp_env.agents.recipes import Recipe, chosen_recipe
 from comp_env.agents.runs import RunFolder
 from comp_env.agents.sampling import make_training_env

@@ -12,10 +12,10 @@ import gymnasium as gym
 import numpy as np
 
 from comp_env import env as env_module
-from comp_env import simulator as simulator_module
 from comp_env.benchmark.timing import GreedyRun, peak_memory_mb, side_by_side
 from comp_env.phy import plan_clusters, planning
-from comp_env.simulator import Simulator
+from comp_env.simulation import simulator as simulator_module
+from comp_env.simulation.simulator import Simulator
 
 PEER = "mobile-large-central-v0"
 

@@ -1,11 +1,11 @@
 """Where things stand, and the gain of every link that follows from it."""
 
 from comp_env.networks.base import Drop, Layout, Network
-from comp_env.networks.channels.reading import from_channels
-from comp_env.networks.gains.reading import from_gains
 from comp_env.networks.hexagonal import HexagonalGrid
-from comp_env.networks.report import NetworkWarning
-from comp_env.networks.sites.reading import from_sites
+from comp_env.networks.readers.channels.reading import from_channels
+from comp_env.networks.readers.gains.reading import from_gains
+from comp_env.networks.readers.report import NetworkWarning
+from comp_env.networks.readers.sites.reading import from_sites
 
 __all__ = [
     "Drop",

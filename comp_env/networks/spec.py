@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 from comp_env._checks import suggestion
 from comp_env._imports import describe_error, resolve
 from comp_env.networks.base import Network
-from comp_env.networks.channels.reading import from_channels
-from comp_env.networks.gains.reading import from_gains
 from comp_env.networks.hexagonal import HexagonalGrid
-from comp_env.networks.report import option
-from comp_env.networks.sites.reading import from_sites
+from comp_env.networks.readers.channels.reading import from_channels
+from comp_env.networks.readers.gains.reading import from_gains
+from comp_env.networks.readers.report import option
+from comp_env.networks.readers.sites.reading import from_sites
 
 NetworkLike: TypeAlias = Network | Mapping[str, Any] | None
 

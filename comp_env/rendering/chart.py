@@ -10,7 +10,7 @@ from comp_env.rendering.crowding import clear_of, spread
 from comp_env.rendering.ground import Ground, spacing
 from comp_env.rendering.marks import NUMBERED_SIDE
 from comp_env.rendering.placement import place
-from comp_env.simulator import Simulator
+from comp_env.simulation.simulator import Simulator
 
 SIDE = 480
 """A map's width and height."""

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from comp_env._types import FloatArray, IntArray
-from comp_env.simulator import Simulator
+from comp_env.simulation.simulator import Simulator
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,7 +9,7 @@ from comp_env.rendering.chart import Chart
 from comp_env.rendering.frame import draw_frame
 from comp_env.rendering.snapshot import Snapshot
 from comp_env.rendering.window import Window
-from comp_env.simulator import Simulator
+from comp_env.simulation.simulator import Simulator
 
 
 class Viewer:

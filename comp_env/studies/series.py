@@ -16,8 +16,8 @@ from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import DropResult, as_seen_by, play_drop, repeatable
 from comp_env.networks.base import Network
 from comp_env.networks.hexagonal import HexagonalGrid
-from comp_env.networks.loaded import LoadedNetwork
-from comp_env.scenario import NoEffectWarning, build_scenario, idle_settings
+from comp_env.networks.readers.loaded import LoadedNetwork
+from comp_env.simulation.scenario import NoEffectWarning, build_scenario, idle_settings
 from comp_env.studies.policies import FrozenPolicy, source_of
 
 _PROBE_SEED = 0

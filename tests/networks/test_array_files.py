@@ -8,7 +8,7 @@ import scipy.io
 
 from comp_env import Config
 from comp_env.networks import from_channels
-from comp_env.networks.arrays import files, stored
+from comp_env.networks.readers.arrays import files, stored
 
 AXES = ("drop", "snapshot", "ue", "bs", "ue_antenna", "bs_antenna")
 

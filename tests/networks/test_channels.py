@@ -6,7 +6,7 @@ from comp_env import Config, NoEffectWarning
 from comp_env.baselines import greedy
 from comp_env.episodes import drop_seed
 from comp_env.networks import NetworkWarning, from_channels
-from comp_env.networks.arrays import stored
+from comp_env.networks.readers.arrays import stored
 
 AXES = ("drop", "snapshot", "ue", "bs", "ue_antenna", "bs_antenna")
 AMPLITUDE = 10 ** (147 / 20)

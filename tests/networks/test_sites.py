@@ -4,7 +4,7 @@ import pytest
 
 from comp_env import Config, NoEffectWarning
 from comp_env.networks import HexagonalGrid, NetworkWarning, from_sites
-from comp_env.scenario import build_scenario
+from comp_env.simulation.scenario import build_scenario
 
 TOWN = """cell_id,lat,lon,azimuth,EARFCN
 1,48.2000,16.3700,0,1392

@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from comp_env.networks import NetworkWarning, from_gains, from_sites
-from comp_env.networks.tables import reader
-from comp_env.networks.tables.numbers import parse_degrees, parse_number
+from comp_env.networks.readers.tables import reader
+from comp_env.networks.readers.tables.numbers import parse_degrees, parse_number
 
 TABLES = {
     "degrees": (

@@ -1,0 +1,1 @@
+"""Users' files, read into networks: site lists, gain tables and recorded channels."""

@@ -1,0 +1,80 @@
+"""MATLAB files: up to v7 through SciPy, and v7.3, which is HDF5, through h5py."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from comp_env._checks import require
+from comp_env.networks.readers.arrays.stored import StoredArray, check_loaded_size
+from comp_env.networks.readers.arrays.variables import choose_variable
+from comp_env.networks.readers.report import Report
+
+_CLASSES = ("double", "single", "cell", "int", "uint")
+
+
+def open_matlab(path: Path, variable: str | None, report: Report) -> StoredArray:
+    """A numeric array or a cell array of them, with its axes in MATLAB's order."""
+    from scipy.io import matlab
+
+    try:
+        is_hdf5 = matlab.matfile_version(path)[0] == 2
+        array = (_load_hdf5 if is_hdf5 else _load_v7)(path, variable, report)
+    except (matlab.MatReadError, IndexError, KeyError) as error:
+        raise OSError(error) from None
+    if array.dtype != object:
+        return StoredArray([array], (), report, matlab=True)
+    if not all(isinstance(part, np.ndarray) for part in array.flat):
+        raise report.error("each cell must hold a full array of numbers.")
+    return StoredArray(list(array.flat), array.shape, report, matlab=True)
+
+
+def _load_v7(path: Path, variable: str | None, report: Report) -> NDArray[Any]:
+    from scipy.io import loadmat, whosmat
+
+    check_loaded_size(path.stat().st_size, report)
+    listing = whosmat(path, appendmat=False)
+    shapes = {name: shape for name, shape, kind in listing if kind.startswith(_CLASSES)}
+    cells = [name for name, _, kind in listing if kind == "cell"]
+    name = choose_variable(shapes, variable, report, cells)
+    check_loaded_size(8 * math.prod(shapes[name]), report)
+    array: NDArray[Any] = loadmat(path, appendmat=False, variable_names=[name])[name]
+    return array
+
+
+def _load_hdf5(path: Path, variable: str | None, report: Report) -> NDArray[Any]:
+    h5py = require("h5py", "networks")
+    with h5py.File(path, "r") as file:
+        kinds = {name: _class_of(item) for name, item in file.items() if hasattr(item, "shape")}
+        shapes = {n: file[n].shape[::-1] for n, kind in kinds.items() if kind.startswith(_CLASSES)}
+        cells = [name for name, kind in kinds.items() if kind == "cell"]
+        item = file[name := choose_variable(shapes, variable, report, cells)]
+        if name not in cells:
+            check_loaded_size(item.nbytes, report)
+            return _numbers(item)
+        references = item[()].T
+        members = [file[reference] for reference in references.flat]
+        if not all(hasattr(m, "shape") and _class_of(m).startswith(_CLASSES) for m in members):
+            raise report.error("each cell must hold a full array of numbers.")
+        check_loaded_size(sum(member.nbytes for member in members), report)
+        array = np.empty(len(members), dtype=object)
+        for number, member in enumerate(members):
+            array[number] = _numbers(member)
+        return array.reshape(references.shape)
+
+
+def _class_of(item: Any) -> str:
+    if item.attrs.get("MATLAB_empty"):  # it then stores its shape in place of values
+        return "empty"
+    name = item.attrs.get("MATLAB_class", "double")
+    return name.decode() if isinstance(name, bytes) else str(name)
+
+
+def _numbers(item: Any) -> NDArray[Any]:
+    """HDF5 has MATLAB's axes in reverse, and complex numbers as pairs."""
+    values = np.asarray(item[()])
+    if values.dtype.names == ("real", "imag"):
+        values = values["real"] + 1j * values["imag"]
+    return values.T

@@ -1,0 +1,112 @@
+"""`from_channels`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from comp_env._checks import one_of, whole_number
+from comp_env._types import Gains, IntArray
+from comp_env.networks.readers.arrays.files import open_arrays
+from comp_env.networks.readers.channels import traps
+from comp_env.networks.readers.channels.axes import name_axes, parse_axes
+from comp_env.networks.readers.channels.recorded_channels import FADINGS, RecordedChannels
+from comp_env.networks.readers.channels.recording import Recording
+from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, checked_power
+from comp_env.networks.readers.loaded import LoadedNetwork, checked_sample_size
+from comp_env.networks.readers.report import Report, counted, listed, option
+
+_MOST_ANTENNAS = {"ue_antenna": 16, "bs_antenna": 64}
+
+
+def from_channels(
+    source: Any,
+    *,
+    axes: str | Sequence[str] | None = None,
+    fading: str = "recorded",
+    blocks_from: str | None = None,
+    bs_power_dbm: float = BS_POWER_DBM,
+    noise_dbm: float = NOISE_DBM,
+    total_subcarriers: int | None = None,
+    ues_per_drop: int | None = None,
+    variable: str | None = None,
+) -> LoadedNetwork:
+    """A network from recorded downlink frequency responses, with their path loss.
+
+    The simulator's channel is h·√(P^(BS)/σ_n²), and a link's gain its mean |·|² over antennas and
+    blocks. The recording sets `ue_antennas` and `bs_antennas`.
+
+    Args:
+        source: an array, the path of a .npy, .npz or .mat file, or a list of either, which then
+            is the first axis. Large .npy files are memory-mapped.
+        axes: required. "sionna", "deepmimo" or "quadriga", or the axes in order, from "drop",
+            "snapshot", "subcarrier", "ue", "bs", "ue_antenna" and "bs_antenna".
+        fading: "recorded" needs as many blocks as the episode has. "repeat" starts again at the
+            end. "rayleigh" keeps the gains and draws new fading.
+        blocks_from: "snapshots", "subcarriers" or "both", for a recording with several of each.
+        bs_power_dbm: P^(BS).
+        noise_dbm: σ_n².
+        total_subcarriers: undoes DeepMIMO's division of the power by this number.
+        ues_per_drop: draw so many of the UEs for each drop. By default every drop has them all.
+        variable: which array of a .npz or .mat file to read.
+    """
+    meaning = parse_axes(axes)
+    preset = meaning if isinstance(meaning, str) else None
+    fading = one_of("fading", fading, FADINGS)
+    power, noise = (
+        checked_power("bs_power_dbm", bs_power_dbm),
+        checked_power("noise_dbm", noise_dbm),
+    )
+    if total_subcarriers is not None:
+        total_subcarriers = whole_number("total_subcarriers", total_subcarriers, 1, 10**6)
+
+    stored = open_arrays(source, variable, numbered=preset == "deepmimo")
+    recording = Recording(stored, name_axes(stored, meaning))
+    report = recording.report
+    _check_antennas(recording)
+    if preset is not None:
+        traps.refuse_impulse_response(recording, preset)
+        traps.warn_of_uplink(recording)
+    if stored.dtype.kind != "c" and fading != "rayleigh":
+        report.warn("its values are real, so they carry no phases. Channels are usually complex.")
+    factor = traps.subcarrier_factor(recording, preset, total_subcarriers)
+    recording.choose_blocks(blocks_from)
+
+    mean_power, sha256 = recording.scan()
+    scale_db = power - noise + 10 * float(np.log10(factor))
+    gain = mean_power * 10 ** (scale_db / 10)
+    heard = _heard_ues(gain, report)
+    traps.warn_of_lost_path_loss(gain[:, heard], report)
+    held = f"{counted(len(gain), 'drop')} of {counted(recording.blocks, 'block')}"
+    report.add("Recording", f"{held}, fading={fading!r}")
+    undone = f", power times {factor} subcarriers" if factor > 1 else ""
+    report.add("Budget", f"{power:g} dBm a BS, noise {noise:g} dBm{undone}")
+    return RecordedChannels(
+        recording,
+        gain,
+        sha256=sha256,
+        scale_db=scale_db,
+        heard=heard,
+        ues_per_drop=checked_sample_size(ues_per_drop, len(heard), report),
+        fading=fading,
+    )
+
+
+def _check_antennas(recording: Recording) -> None:
+    for axis, most in _MOST_ANTENNAS.items():
+        if recording.lengths[axis] > most:
+            raise recording.report.error(
+                f"its {axis} axis has length {recording.lengths[axis]:,}, and the limit is {most}. "
+                f"Check the order of {option('axes')}."
+            )
+
+
+def _heard_ues(gain: Gains, report: Report) -> IntArray:
+    """The UEs that hear a BS in every drop, since all drops must have one size."""
+    hears = gain.any(axis=2).all(axis=0)
+    why = "no BS is heard" + (" in some drop" if len(gain) > 1 else "")
+    if not hears.any():
+        raise report.error(f"for every UE, {why}: its channels are all 0.")
+    if silent := np.flatnonzero(~hears).tolist():
+        report.leave_out(f"{counted(len(silent), 'UE')} (index {listed(silent, 4)})", why)
+    return np.flatnonzero(hears)

@@ -1,0 +1,78 @@
+"""Signs that a recording is not what its owner takes it for."""
+
+import numpy as np
+
+from comp_env._types import Gains
+from comp_env.networks.readers.channels.axes import AXES
+from comp_env.networks.readers.channels.recording import Recording
+from comp_env.networks.readers.link_budget import POWER_OPTIONS, decibels, warn_of_odd_snrs
+from comp_env.networks.readers.report import Report, option
+
+DEEPMIMO_SUBCARRIERS = 512
+
+# The axis on which each tool's impulse response has its paths, and how to get a frequency response.
+_PATH_AXES = {
+    "sionna": ("snapshot", "convert it with cir_to_ofdm_channel"),
+    "deepmimo": ("subcarrier", "compute it with freq_domain=True"),
+    "quadriga": ("subcarrier", "save fr(), not coeff"),
+}
+
+
+def refuse_impulse_response(recording: Recording, preset: str) -> None:
+    """An impulse response has the same shape, but its paths differ in power on every link alike."""
+    axis, remedy = _PATH_AXES[preset]
+    sample = {"drop": 1, "snapshot": 1, "subcarrier": 1, "ue": 256, "bs": 16, axis: 64}
+    sample |= {"ue_antenna": 2, "bs_antenna": 2}
+    with np.errstate(all="ignore"):  # NaN and overflow are for the full scan to name
+        power = np.abs(recording.part({name: slice(n) for name, n in sample.items()})) ** 2.0
+        power = np.moveaxis(power.mean(axis=(-2, -1)), AXES.index(axis), -1)
+        links = power.reshape(-1, power.shape[-1])
+        links = links[links.any(axis=1)]
+        if len(links) < 8:  # too few to tell a delay profile from fading
+            return
+        profile = (links / links.mean(axis=1, keepdims=True)).mean(axis=0)
+    if profile.max() > 20 * profile.min():
+        raise recording.report.error(
+            f"the power changes along the {axis} axis on all links alike, as it does along the "
+            f"paths of an impulse response. A frequency response is needed: {remedy}. If it is "
+            f"one, name its axes with {option('axes')} in place of the preset."
+        )
+
+
+def warn_of_uplink(recording: Recording) -> None:
+    lengths = recording.lengths
+    if lengths["bs"] > lengths["ue"] and lengths["ue_antenna"] > lengths["bs_antenna"]:
+        recording.report.warn(
+            "its receivers are fewer than its transmitters and have more antennas, as on an "
+            f"uplink, but presets take the receivers for the UEs. If so, name the {option('axes')}."
+        )
+
+
+def subcarrier_factor(recording: Recording, preset: str | None, total: int | None) -> int:
+    """DeepMIMO shares the power among all subcarriers, where the noise here is the whole band's."""
+    if total is None and preset == "deepmimo":
+        total = DEEPMIMO_SUBCARRIERS
+        recording.report.warn(
+            f"DeepMIMO's division by the number of subcarriers was undone for its default of "
+            f"{total} (+27.1 dB). Confirm or change that with {option('total_subcarriers')}."
+        )
+    if total is not None and 1 < total < recording.lengths["subcarrier"]:
+        raise recording.report.error(
+            f"it has {recording.lengths['subcarrier']:,} subcarriers, so "
+            f"{option('total_subcarriers')} cannot be {total}."
+        )
+    return total or 1
+
+
+def warn_of_lost_path_loss(gain: Gains, report: Report) -> None:
+    """`gain` is (drop, ue, bs). Real links lie tens of dB apart, and far below |h|² = 1."""
+    links_db = decibels(gain[gain > 0])
+    level, spread = np.median(links_db), np.ptp(np.percentile(links_db, [10, 90]))
+    if level > 120 or (len(links_db) >= 8 and spread < 3):
+        report.warn(
+            f"the path loss seems to have been normalised away: the median link has an SNR of "
+            f"{level:.0f} dB, and most lie within {spread:.1f} dB of each other. Record it with "
+            f"path loss (in Sionna, normalize=False), or else set {POWER_OPTIONS}."
+        )
+    else:
+        warn_of_odd_snrs(gain, report, f"Check its scale, {POWER_OPTIONS}.")

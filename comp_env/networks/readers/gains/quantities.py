@@ -1,0 +1,99 @@
+"""What a gain table's numbers can be, and how each kind becomes an SNR."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from comp_env._checks import suggestion, whole_number
+from comp_env._types import BoolArray, FloatArray, Gains
+from comp_env.networks.readers.link_budget import BS_POWER_DBM, MAX_SNR_DB, NOISE_DBM, checked_power
+from comp_env.networks.readers.report import Report, option
+
+LTE_SUBCARRIERS = 600  # in the 10 MHz that go with 46 dBm and −101 dBm
+
+
+@dataclass(frozen=True)
+class Quantity:
+    what: str
+    unit: str
+    low: float  # the range of possible values
+    high: float
+    names: str  # the pattern of its usual column names
+    options: tuple[str, ...] = ()  # those of the link budget that it needs
+
+
+_LOSS = "pathloss|couplingloss|loss|pl|attenuation"
+_GAIN = "pathgain|channelgain|gain|pg"
+_POWER = "rxpower|receivedpower|rxlev|rssi|rss|power|prx"
+_BOTH = ("bs_power_dbm", "noise_dbm")
+QUANTITIES = {
+    "path_loss_db": Quantity("path loss", "db", 10, 300, _LOSS, _BOTH),
+    "path_gain_db": Quantity("path gain", "db", -300, -10, _GAIN, _BOTH),
+    "path_gain_linear": Quantity("path gain", "linear", 0, 0.1, _GAIN, _BOTH),
+    "rsrp_dbm": Quantity("RSRP", "dbm", -250, -1, "rsrp", ("noise_dbm", "total_subcarriers")),
+    "rx_power_dbm": Quantity("received power", "dbm", -250, 30, _POWER, ("noise_dbm",)),
+    "snr_db": Quantity("SNR", "db", -200, MAX_SNR_DB, "snr"),
+    "snr_linear": Quantity("SNR", "linear", 0, 10 ** (MAX_SNR_DB / 10), "snr"),
+}
+_UNIT_NAMES = {"db": "dB", "dbm": "dBm", "linear": "(linear)"}
+
+
+class Scale:
+    """One quantity with its link budget."""
+
+    def __init__(
+        self, name: object, bs_power_dbm: float, noise_dbm: float, total_subcarriers: int
+    ) -> None:
+        if name is None:
+            raise ValueError(
+                f"A gain table's quantity and unit are never guessed. Set {option('quantity')} to "
+                f"one of: {', '.join(QUANTITIES)}."
+            )
+        if not isinstance(name, str) or name.lower() not in QUANTITIES:
+            raise ValueError(f"quantity cannot be {name!r}. {suggestion(name, QUANTITIES)}")
+        self.name = name.lower()
+        self.quantity = QUANTITIES[self.name]
+        self._budget = {
+            "bs_power_dbm": checked_power("bs_power_dbm", bs_power_dbm),
+            "noise_dbm": checked_power("noise_dbm", noise_dbm),
+            "total_subcarriers": whole_number("total_subcarriers", total_subcarriers, 1, 10**6),
+        }
+        terms = {
+            "bs_power_dbm": self._budget["bs_power_dbm"],
+            "noise_dbm": -self._budget["noise_dbm"],
+            # RSRP is the power in one subcarrier, and the noise that of the whole band.
+            "total_subcarriers": 10 * np.log10(self._budget["total_subcarriers"]),
+        }
+        self._offset_db = float(sum(terms[name] for name in self.quantity.options))
+
+    @property
+    def wanted(self) -> str:
+        """What a valid value is, for a message."""
+        q = self.quantity
+        return f"a possible {q.what}, from {q.low:g} to {q.high:g} {_UNIT_NAMES[q.unit]}"
+
+    def gains(self, values: FloatArray) -> tuple[Gains, BoolArray]:
+        """Linear SNRs, and where a value is impossible. Those, and NaN, become 0: no link."""
+        quantity = self.quantity
+        sign = -1.0 if self.name == "path_loss_db" else 1.0
+        is_linear = quantity.unit == "linear"
+        unheard = np.isnan(values) | (values == (0 if is_linear else -sign * np.inf))
+        invalid = ~unheard & ((values < quantity.low) | (values > quantity.high))
+        heard = ~unheard & ~invalid
+        gain = np.zeros(values.shape)
+        if is_linear:
+            gain[heard] = values[heard] * 10 ** (self._offset_db / 10)
+        else:
+            gain[heard] = 10 ** ((sign * values[heard] + self._offset_db) / 10)
+        return gain, invalid
+
+    def advice(self, invalid: BoolArray) -> str:
+        return f"Is {option('quantity', self.name)} right? " if invalid.mean() > 0.25 else ""
+
+    def note(self, report: Report) -> None:
+        used = [f"{name}={self._budget[name]:g}" for name in self.quantity.options]
+        report.add("Quantity", ", ".join([self.name, *used]))
+        defaults = (BS_POWER_DBM, NOISE_DBM, LTE_SUBCARRIERS)
+        for (name, value), default in zip(self._budget.items(), defaults, strict=True):
+            if value != default and name not in self.quantity.options:
+                report.warn(f"{option(name)} has no effect on quantity={self.name!r}.")

@@ -1,0 +1,150 @@
+"""`from_gains`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from comp_env._checks import MAX_GAIN
+from comp_env._types import Gains
+from comp_env.networks.readers.arrays.files import ARRAY_SUFFIXES, open_arrays
+from comp_env.networks.readers.gains.columns import gain_roles
+from comp_env.networks.readers.gains.gain_table import GainTable
+from comp_env.networks.readers.gains.links import Links, check_link_count, table_links
+from comp_env.networks.readers.gains.quantities import LTE_SUBCARRIERS, Scale
+from comp_env.networks.readers.link_budget import (
+    BS_POWER_DBM,
+    MAX_SNR_DB,
+    NOISE_DBM,
+    warn_of_odd_snrs,
+)
+from comp_env.networks.readers.loaded import LoadedNetwork, checked_sample_size, checked_switch
+from comp_env.networks.readers.report import Report, counted, listed, option
+from comp_env.networks.readers.tables.filters import keep_where
+from comp_env.networks.readers.tables.reader import is_data_frame, read_table
+
+
+def from_gains(
+    source: Any,
+    *,
+    quantity: str | None = None,
+    bs_power_dbm: float = BS_POWER_DBM,
+    noise_dbm: float = NOISE_DBM,
+    total_subcarriers: int = LTE_SUBCARRIERS,
+    ues_per_drop: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    bs_columns: str | Sequence[str] | None = None,
+    average_duplicates: bool = False,
+    skip_invalid: bool = False,
+    variable: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+) -> LoadedNetwork:
+    """A network from the mean gain of every UE–BS link. Rayleigh fading is drawn on top.
+
+    A missing value means no link, and a UE with no link at all is left out.
+
+    Args:
+        source: a CSV file or a pandas data frame, either wide (a row for each UE, a column for
+            each BS) or long (a row for each link); or an array (ue, bs), also in a .npy, .npz or
+            .mat file.
+        quantity: required. "path_loss_db", "path_gain_db", "path_gain_linear", "rsrp_dbm",
+            "rx_power_dbm" (over the whole band), "snr_db" or "snr_linear".
+        bs_power_dbm: P^(BS), for path loss and path gain.
+        noise_dbm: σ_n² over the whole band, for everything but SNR.
+        total_subcarriers: in that band. RSRP is the power of one of them.
+        ues_per_drop: draw so many of the UEs for each drop. By default every drop has them all.
+        where: keep the rows with these values, like {"tilt": 5}. A list means any of them.
+        columns: the names of the columns "ue", "bs" and "value", where the usual names do not
+            find them. Without a UE id, "lat" and "lon" or "x" and "y" tell the UEs apart.
+        bs_columns: a wide table's columns of BSs, as names or patterns like "rsrp_*".
+        average_duplicates: take the mean, in linear power, of a link that is given several times.
+        skip_invalid: take an impossible value as no link, where the default is to stop.
+        variable: which array of a .npz or .mat file to read.
+        encoding: of the file, such as "cp1252". By default it is detected.
+        decimal: "." or ",", where the file leaves it open.
+        header_row: the row of the column names, from 1, or 0 for none, where it is not found.
+    """
+    scale = Scale(quantity, bs_power_dbm, noise_dbm, total_subcarriers)
+    average_duplicates = checked_switch("average_duplicates", average_duplicates)
+    reading: dict[str, Any] = {
+        "columns": columns,
+        "encoding": encoding,
+        "decimal": decimal,
+        "header_row": header_row,
+    }
+    if _is_table(source):
+        table = read_table(source, gain_roles(scale), skip_invalid=skip_invalid, **reading)
+        keep_where(table, where)
+        report, links = table.report, table_links(table, scale, bs_columns, average_duplicates)
+        idle: dict[str, object] = {"variable": variable}
+    else:
+        report, links = _array_links(source, variable, scale, skip_invalid)
+        idle = {**reading, "where": where, "bs_columns": bs_columns}
+    for name in (name for name, value in idle.items() if value is not None):
+        raise report.error(f"{option(name)} does not apply to this kind of source.")
+
+    report.add("BSs", listed(links.bs_names))
+    scale.note(report)
+    gain = _heard(links, report)
+    _check_snrs(gain, scale, report)
+    return GainTable(gain, checked_sample_size(ues_per_drop, len(gain), report), report)
+
+
+def _is_table(source: object) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).suffix.lower() not in ARRAY_SUFFIXES
+    return is_data_frame(source)
+
+
+def _array_links(
+    source: Any, variable: str | None, scale: Scale, skip_invalid: bool
+) -> tuple[Report, Links]:
+    """Rows and columns are counted from 0, as the array's owner would."""
+    stored = open_arrays(source, variable)
+    report = stored.report
+    if len(stored.shape) != 2 or stored.dtype.kind == "c":
+        raise report.error(
+            f"gains must be real, with axes (ue, bs), not {stored.dtype} of shape {stored.shape}. "
+            "Channels are read by from_channels (--channels)."
+        )
+    check_link_count(stored.shape[0], stored.shape[1], report)
+    values = np.asarray(stored[:, :], dtype=float)
+    gain, invalid = scale.gains(values)
+    if invalid.any():
+        ue, bs = np.argwhere(invalid)[0]
+        if not checked_switch("skip_invalid", skip_invalid):
+            raise report.error(
+                f"{values[ue, bs]:g} is not {scale.wanted}. {scale.advice(invalid)}Correct it, or "
+                f"take such values as no link with {option('skip_invalid', True)}.",
+                f"entry [{ue}, {bs}]",
+            )
+        what = f"{counted(int(invalid.sum()), 'value')}, the first at [{ue}, {bs}]"
+        report.leave_out(what, "impossible, so no link", expected=True)
+    return report, Links(gain, np.arange(len(gain)), [str(bs) for bs in range(gain.shape[1])])
+
+
+def _heard(links: Links, report: Report) -> Gains:
+    """The gains of the UEs that hear a BS."""
+    hears = links.gain.any(axis=1)
+    if not hears.any():
+        raise report.error(f"no UE hears any BS. Check the values and {option('quantity')}.")
+    if not hears.all():
+        rows = links.ue_rows[~hears].tolist()
+        what = f"{counted(len(rows), 'UE')} (row{'s' * (len(rows) > 1)} {listed(rows, 4)})"
+        report.leave_out(what, "no BS is heard")
+    return links.gain[hears]
+
+
+def _check_snrs(gain: Gains, scale: Scale, report: Report) -> None:
+    remedy = f"Check {' and '.join(map(option, ('quantity', *scale.quantity.options)))}."
+    if gain.max() > MAX_GAIN:
+        raise report.error(
+            f"the highest SNR is {10 * np.log10(gain.max()):.0f} dB, past the limit of "
+            f"{MAX_SNR_DB:g} dB. {remedy}"
+        )
+    warn_of_odd_snrs(gain, report, remedy)

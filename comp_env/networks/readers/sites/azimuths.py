@@ -1,0 +1,109 @@
+"""The column of azimuths, or the lack of one."""
+
+import re
+
+import numpy as np
+
+from comp_env._types import BoolArray, FloatArray
+from comp_env.networks.readers.report import listed, option, quoted
+from comp_env.networks.readers.tables.names import (
+    AXIS_STEMS,
+    ID_SCOPE,
+    NOT_AN_AZIMUTH,
+    SITE_ROLES,
+    has_role,
+)
+from comp_env.networks.readers.tables.numbers import (
+    evident_marks,
+    is_missing,
+    parse_small_number,
+    plain,
+)
+from comp_env.networks.readers.tables.table import Table
+
+_OMNI = ("omni", "omnidirectional", "omni-directional", "nd")
+_HINT = re.compile(
+    r"(?<![a-z])(?:az[im]?|dir|direction|bearing|orientation|heading|angle|phi)(?![a-z])|richtung",
+    re.I,
+)
+
+
+def read_azimuths(
+    table: Table, column: int | None, position_columns: list[int]
+) -> tuple[FloatArray, BoolArray]:
+    """Each row's azimuth in [0, 360) or NaN, and the rows where it is impossible."""
+    if column is None:
+        return np.full(len(table), np.nan), np.zeros(len(table), dtype=bool)
+    degrees, invalid = table.values(
+        column, lambda text: np.nan if plain(text) in _OMNI else parse_small_number(text)
+    )
+    several = _lists_several(table, column, position_columns)
+    advice = (
+        f"Give each cell a row, or if the comma is a decimal one, say {option('decimal', ',')}. "
+    )
+    table.refuse(several, column, "one azimuth", advice)
+    invalid |= several | (np.abs(degrees) > 360)
+    if set(degrees[degrees < 0]) == {-1}:  # a common mark for "unknown"
+        invalid |= degrees == -1
+    table.refuse(invalid, column, "an azimuth in degrees from 0 to 360, or 'omni'")
+    given = degrees[~invalid & ~np.isnan(degrees)]
+    if table.units[column] == "rad":
+        degrees = np.degrees(degrees).round(6)
+    elif not table.units[column] and (given % 1).any() and np.abs(given).max() < 6.3:
+        name = table.names[column]
+        raise table.report.error(
+            f"these look like radians. Call the column '{name} (rad)' or '{name} (deg)', or do "
+            f"without it: {option('columns', {'azimuth': ''})}.",
+            f"column {quoted(name)}",
+        )
+    return degrees % 360, invalid
+
+
+def warn_of_missing_azimuths(table: Table, column: int | None) -> None:
+    """Cells should not become omnidirectional by oversight."""
+    if column is not None:
+        if (unstated := np.array([is_missing(text) for text in table.texts(column)])).any():
+            table.report.warn(
+                f"no azimuth in {table.rows_named(unstated)}: omnidirectional, unless "
+                f"{option('sectors')} is set. Write 'omni' there to say so."
+            )
+    elif "azimuth" not in table.chosen and (names := _possible_azimuths(table)):
+        table.report.warn(
+            f"no azimuths were read. If {listed(names)} holds them, give each cell a row and say "
+            f"{option('columns', {'azimuth': names[0]})}; if not, "
+            f"{option('columns', {'azimuth': ''})}."
+        )
+
+
+def _lists_several(table: Table, column: int, position_columns: list[int]) -> BoolArray:
+    """The rows like "60,180", where nothing shows the comma to be the file's decimal mark."""
+    texts = table.fields[:1000, position_columns].ravel()
+    marks = {table.decimal} if table.decimal else evident_marks(texts) or set("".join(texts))
+    if "," in marks:
+        return np.zeros(len(table), dtype=bool)
+    pattern = re.compile("," if "." in marks else r",\s*\d\d")  # 22,5 is hardly a list
+    return np.array([bool(pattern.search(text)) for text in table.texts(column)], dtype=bool)
+
+
+def _possible_azimuths(table: Table) -> list[str]:
+    """The columns of no known use whose name, or else whose values, suggest a bearing."""
+    of_position = f".*(?:{'|'.join(AXIS_STEMS[axis] for axis in ('lat', 'lon'))})dir.*"
+    known = {*table.matching(f"{NOT_AN_AZIMUTH}|{ID_SCOPE}|{of_position}"), *table.filtered}
+    known.update(i for i in table.chosen.values() if i is not None)
+    unknown = {
+        i: name
+        for i, name in enumerate(table.names)
+        if i not in known and not has_role(name, SITE_ROLES)
+    }
+    spaced = {name: re.sub("(?<=[a-z])(?=[A-Z])", " ", name) for name in unknown.values()}
+    named = [name for name, words in spaced.items() if _HINT.search(words)]
+    return named or [name for i, name in unknown.items() if _holds_bearings(table, i)]
+
+
+def _holds_bearings(table: Table, column: int) -> bool:
+    """Whether its numbers lie within the compass, and spread as widely as two sectors do."""
+    values, _ = table.values(column, parse_small_number)
+    values = values[np.isfinite(values)]
+    if 2 * len(values) <= len(table):
+        return False
+    return bool(values.min() >= -180 and values.max() <= 360 and np.ptp(values) >= 60)

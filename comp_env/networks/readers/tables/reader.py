@@ -1,0 +1,183 @@
+"""From a file or a data frame to a `Table`, past titles, blank rows and footers."""
+
+import io
+import itertools
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from comp_env._checks import one_of, require, whole_number
+from comp_env._text import decode_file
+from comp_env.networks.readers.report import Report, counted, option
+from comp_env.networks.readers.tables.header import (
+    SEPARATORS,
+    find_separator,
+    first_rows,
+    read_heading,
+)
+from comp_env.networks.readers.tables.names import SUMMARY, Roles, column_key, family
+from comp_env.networks.readers.tables.numbers import is_missing, plain, readings
+from comp_env.networks.readers.tables.table import Table
+
+MAX_TABLE_BYTES = 100_000_000
+MAX_COLUMNS = 10_000
+MAX_FIELDS = 30_000_000
+
+_QUOTING = "Put quotes around a value that holds the separator, and close every quote."
+
+
+def is_data_frame(source: object) -> bool:
+    return hasattr(source, "to_csv") and hasattr(source, "columns")
+
+
+def read_table(
+    source: Any,
+    roles: Roles,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    skip_invalid: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+) -> Table:
+    """Read a path or a pandas data frame. `roles` are the columns that the caller looks for."""
+    if decimal is not None:
+        one_of("decimal", decimal, (".", ","))
+    if header_row is not None:
+        header_row = whole_number("header_row", header_row, 0, 10_000)
+    if is_data_frame(source):
+        report = Report("the data frame")
+        text, separator, header_row = source.to_csv(lineterminator="\n"), ",", 1
+    elif isinstance(source, str | os.PathLike):
+        report = Report(os.fspath(source))
+        text, separator = _text_of_file(report, roles, encoding)
+    else:
+        raise ValueError(f"A table is a path or a pandas data frame, not {type(source).__name__}.")
+
+    sample = first_rows(text, separator, (header_row or 0) + 100)
+    names, units, start = read_heading(sample, separator, header_row, roles, report)
+    fields = _split(text, separator, max(map(len, sample)), report)
+    table = Table(
+        report,
+        names,
+        units,
+        fields[start:],
+        np.arange(start, len(fields)) + 1,
+        roles=roles,
+        chosen=columns,
+        skip_invalid=skip_invalid,
+        decimal=decimal,
+        separator=separator,
+    )
+    _keep_data_rows(table)
+    _check_widths(table, text, len(fields))
+    if is_data_frame(source):
+        report.facts.remove(("Header", "row 1"))
+        form = "numbered from 2, as in a spreadsheet"
+    else:
+        form = f"separated by {SEPARATORS[separator]}"
+    report.add("Table", f"{counted(len(table), 'row')}, {form}")
+    return table
+
+
+def _text_of_file(report: Report, roles: Roles, encoding: str | None) -> tuple[str, str]:
+    if not isinstance(encoding, str | None):
+        raise ValueError(f"encoding must be a name like 'cp1252', not {encoding!r}.")
+    decoded = decode_file(report.source, max_bytes=MAX_TABLE_BYTES, encoding=encoding)
+    doubt = f", guessed; {option('encoding')} sets it" if decoded.guessed else ""
+    report.add("Encoding", decoded.encoding + doubt)
+    text = decoded.content.replace("\0", "").rstrip("\x1a")  # padding, and DOS's end of file
+    if not text or text.isspace():
+        raise report.error("the file is empty.")
+    if declared := re.match(r'"?sep=([,;|\t])"?\n', text):  # as Excel understands it
+        return text[declared.end() - 1 :], declared[1]
+    return text, find_separator(text, roles)
+
+
+def _split(text: str, separator: str, width: int, report: Report) -> NDArray[np.object_]:
+    """Every field as text, (row, column), with blank rows kept so that row numbers are true."""
+    if width > MAX_COLUMNS or width * text.count("\n") > MAX_FIELDS:
+        raise report.error(
+            f"the table is past the limit of {MAX_COLUMNS:,} columns or {MAX_FIELDS:,} fields. "
+            "Cut it down to the part that you need."
+        )
+    pandas = require("pandas", "networks")
+    try:
+        frame = pandas.read_csv(
+            io.StringIO(text),
+            sep=separator,
+            header=None,
+            names=range(width + 1),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pandas.errors.ParserError as error:
+        detail = str(error).rpartition("C error: ")[2].strip()
+        if long := re.search(r"line (\d+), saw", detail):
+            raise report.error(f"it has too many fields. {_QUOTING}", f"row {long[1]}") from None
+        if opened := re.search(r"inside string starting at row (\d+)", detail):
+            place = f"row {int(opened[1]) + 1}"
+            raise report.error("a quote opens here and never closes.", place) from None
+        raise report.error(f"it is not a table ({detail}).") from None
+    return np.asarray(frame.to_numpy(), dtype=object)
+
+
+def _keep_data_rows(table: Table) -> None:
+    """Drop blank rows, comments, footers, totals, and the header where files were joined."""
+    first = table.texts(0)
+    alone = ~(table.fields[:, 1:] != "").any(axis=1)
+    blank = alone & (first == "")
+    remark = np.array([text.startswith(("# ", "//", "```")) for text in first], dtype=bool)
+    usual = family(first[alone.argmin()]) if len(table) else ""
+    for row in np.flatnonzero(alone & ~blank) if len(table.names) > 1 else ():
+        text = first[row]  # an id like the others, with no values, is the caller's to report
+        remark[row] |= not (readings(text) or is_missing(text) or family(text) == usual)
+    for row in np.flatnonzero((first == table.names[0]) & ~blank):
+        repeated = [field.strip() for field in table.fields[row, : len(table.names)]]
+        remark[row] |= repeated == table.names
+    summary = list(
+        itertools.takewhile(lambda i: _is_summary(first[i]), np.flatnonzero(~blank & ~remark)[::-1])
+    )
+    if any(plain(first[row]) not in ("min", "max") for row in summary):  # Max may be a user
+        remark[summary] = True
+    table.leave_out(remark, "a remark, a heading or a total", expected=True)
+    table.keep(~blank[~remark])
+    if not len(table):
+        raise table.report.error("the table has a header, but no rows of values.")
+
+
+def _is_summary(label: str) -> bool:
+    """Not "All", which may be a band or an operator anywhere but in a pivot table."""
+    return (key := column_key(label)) != "all" and re.fullmatch(SUMMARY, key) is not None
+
+
+def _check_widths(table: Table, text: str, records: int) -> None:
+    """A row with too many or too few fields may have its values under the wrong names."""
+    width, separator = len(table.names), table.separator
+    for row in np.flatnonzero((table.fields[:, width:] != "").any(axis=1)).tolist():
+        if "".join(table.fields[row, width:]).strip():
+            raise table.error(
+                f"it has more fields than the header's {width}. {_QUOTING} If the header was "
+                f"mistaken, set {option('header_row')}.",
+                row,
+            )
+    table.fields = table.fields[:, :width]
+    lines = text.removesuffix("\n").split("\n")
+    if len(lines) != records:  # some quoted text runs over lines
+        for row, fields in enumerate(table.fields):
+            if any("\n" in field and field.count(separator) >= width - 1 for field in fields):
+                raise table.error(f"a quote here swallows the rows below. {_QUOTING}", row)
+        return
+    named = max((i for i, name in enumerate(table.names) if name), default=0)
+    short = np.array([lines[number - 1].count(separator) < named for number in table.numbers])
+    if short.any():
+        table.report.warn(
+            f"there are fewer fields than column names in {table.rows_named(short)}. The last "
+            "columns were taken as empty there: check that nothing is cut off or shifted."
+        )

@@ -1,0 +1,163 @@
+"""A table as text, with the means to find its columns and to read them as numbers."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from comp_env._checks import one_of
+from comp_env._types import BoolArray, FloatArray, IntArray
+from comp_env.networks.readers.loaded import checked_switch
+from comp_env.networks.readers.report import Report, counted, listed, option, quoted
+from comp_env.networks.readers.tables.names import Roles, column_key
+from comp_env.networks.readers.tables.numbers import evident_marks, parse_number, readings
+
+
+class Table:
+    """The rows still in use. Columns are known by their index."""
+
+    def __init__(
+        self,
+        report: Report,
+        names: list[str],
+        units: list[str],
+        fields: NDArray[np.object_],
+        numbers: IntArray,
+        *,
+        roles: Roles,
+        chosen: Mapping[str, str | None] | None,
+        skip_invalid: bool,
+        decimal: str | None,
+        separator: str,
+    ) -> None:
+        self.report = report
+        self.names = names
+        self.units = units  # as the header states them, or ""
+        self.fields = fields  # (row, column), text
+        self.numbers = numbers  # (row,), as a spreadsheet shows them
+        self.separator = separator
+        self.filtered: set[int] = set()  # the columns that `where` names
+        self._keys = [column_key(name) for name in names]
+        self._roles = roles
+        self._skip_invalid = checked_switch("skip_invalid", skip_invalid)
+        self.decimal = decimal  # the mark that the user gave, if any
+        if not isinstance(chosen, Mapping | None):
+            raise ValueError(
+                f"columns must map roles to names, like {{'lat': 'Y'}}, not {chosen!r}."
+            )
+        self.chosen = {
+            one_of("A role in columns", role, roles): self.named(name, "columns") if name else None
+            for role, name in (chosen or {}).items()
+        }
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def named(self, name: object, asked_by: str) -> int:
+        """The column that the user calls `name`, in any case or spacing."""
+        found = [i for i, own in enumerate(self.names) if own == str(name)]
+        found = found or [i for i, key in enumerate(self._keys) if key == column_key(str(name))]
+        if not found:
+            raise self.report.error(
+                f"there is no column {quoted(str(name))}, which {option(asked_by)} asks for. "
+                f"The columns are {listed(self.names, 20)}."
+            )
+        if self._differ(found):
+            raise self.report.error(
+                f"{len(found)} columns are called {name!r}. Rename all but one."
+            )
+        return found[0]
+
+    def matching(self, pattern: str) -> list[int]:
+        return [i for i, key in enumerate(self._keys) if re.fullmatch(pattern, key)]
+
+    def find(self, role: str) -> int | None:
+        """The column that the user chose for this role, or else the one with a usual name."""
+        if role in self.chosen:
+            return self.chosen[role]
+        for pattern in self._roles[role]:
+            found = [i for i in self.matching(pattern) if i not in self.chosen.values()]
+            if self._differ(found):
+                names = [self.names[i] for i in found]
+                raise self.report.error(
+                    f"any of the columns {listed(names)} could be the {role}. Choose one, as in "
+                    f"{option('columns', {role: names[0]})}."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def texts(self, column: int) -> NDArray[np.object_]:
+        return np.array([text.strip() for text in self.fields[:, column]], dtype=object)
+
+    def values(
+        self, column: int, parse: Callable[[str], float | None] | None = None
+    ) -> tuple[FloatArray, BoolArray]:
+        """The column's numbers, NaN where missing, and where it holds text that is no number."""
+        texts = self.texts(column)
+        if parse is None:
+            decimal = self._decimal_mark(column)
+            parsed = {text: parse_number(text, decimal) for text in set(texts)}
+        else:
+            parsed = {text: parse(text) for text in set(texts)}
+        values = [parsed[text] for text in texts]
+        return np.array(values, dtype=float), np.array([v is None for v in values], dtype=bool)
+
+    def refuse(self, invalid: BoolArray, column: int, wanted: str, advice: str = "") -> None:
+        """Stop at the first invalid value, unless the user has asked to skip them."""
+        if invalid.any() and not self._skip_invalid:
+            row, others = int(invalid.argmax()), int(invalid.sum()) - 1
+            more = f" (and so for {counted(others, 'more row')})" if others else ""
+            raise self.error(
+                f"{quoted(self.fields[row, column].strip())} is not {wanted}{more}. {advice}"
+                f"Correct it, or leave such values out with {option('skip_invalid', True)}.",
+                row,
+                column,
+            )
+
+    def leave_out(self, unwanted: BoolArray, why: str, *, expected: bool = False) -> None:
+        if unwanted.any():
+            self.report.leave_out(self.rows_named(unwanted), why, expected=expected)
+            self.keep(~unwanted)
+
+    def keep(self, wanted: BoolArray) -> None:
+        self.fields, self.numbers = self.fields[wanted], self.numbers[wanted]
+
+    def rows_named(self, rows: BoolArray) -> str:
+        numbers = self.numbers[rows].tolist()
+        if len(numbers) == 1:
+            return f"row {numbers[0]}"
+        return f"{len(numbers):,} rows ({listed(numbers, 4)})"
+
+    def error(self, text: str, row: int | np.integer, column: int | None = None) -> ValueError:
+        name = "" if column is None else f", column {quoted(self.names[column])}"
+        return self.report.error(text, f"row {self.numbers[row]}{name}")
+
+    def note_columns(self, **columns: int | None) -> None:
+        taken = (
+            f"{role} = {quoted(self.names[i])}" for role, i in columns.items() if i is not None
+        )
+        self.report.add("Columns", ", ".join(taken))
+
+    def _differ(self, columns: list[int]) -> bool:
+        return any((self.texts(i) != self.texts(columns[0])).any() for i in columns[1:])
+
+    def _decimal_mark(self, column: int) -> str:
+        """The mark of a column whose values may pass a thousand, where 1,234 has two readings."""
+        texts = self.texts(column)
+        if self.decimal is not None:
+            return self.decimal
+        marks = evident_marks(texts[:10_000]) or evident_marks(self.fields[:100].ravel()[:10_000])
+        if len(marks) == 1:
+            return marks.pop()
+        for row, text in enumerate(texts):
+            # Without a comma in it, only a file with semicolons raises the doubt.
+            if ("," in text or self.separator == ";") and len(both := sorted(readings(text))) > 1:
+                raise self.error(
+                    f"{quoted(text)} could be {both[0]:g} or {both[1]:g}. Give the decimal mark: "
+                    f"{option('decimal', ',')} or {option('decimal', '.')}.",
+                    row,
+                    column,
+                )
+        return "," if "," in evident_marks(texts) and "." not in marks else "."

@@ -1,0 +1,1 @@
+"""One drop, block by block, without Gymnasium. Start with `simulator.py`."""
