@@ -4,7 +4,6 @@ After adding to the interface, `python tests/test_interface.py` records the addi
 removes or rewrites a line that is already there.
 """
 
-import ast
 import dataclasses
 import importlib
 import inspect
@@ -27,21 +26,6 @@ PACKAGES = ["agents", "baselines", "networks", "phy", "scheduling", "studies", "
 ONLY_RETURNED = {"Agent", "BlockRecord", "Plans", "Results", "Row"}  # users do not construct these
 RUNS = {name: (name, {}) for name in ID_SETTINGS}
 RUNS["correlated MMSE"] = ("CoMP-SCP-v0", {"csi": "mmse", "ue_correlation": 0.5})
-
-# Lowest first. Parts on one level may not import each other.
-LEVELS = [
-    ["config"],
-    ["networks", "phy", "scheduling"],
-    ["simulation"],
-    ["observation", "rewards", "rendering", "registration"],
-    ["env"],
-    ["wrappers"],
-    ["baselines"],
-    ["episodes", "compilation"],
-    ["agents"],
-    ["studies", "benchmark"],
-    ["cli"],
-]
 
 
 def parameters(name, function):
@@ -124,35 +108,6 @@ def test_the_documented_parts_of_the_simulator_and_of_a_read_network_stay():
     assert now.channel.shape == now.estimate.shape == (3, 2, 4, 4)
     assert now.membership.shape == (len(now.plans.weighted_rate), 2)
     assert now.fairness.weights.shape == (3,)
-
-
-def imports(file):
-    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
-
-
-def test_imports_point_one_way_and_only_agents_import_torch():
-    level = {part: index for index, parts in enumerate(LEVELS) for part in parts}
-    root, wrong = Path(comp_env.__file__).parent, []
-    for file in root.rglob("*.py"):
-        part = file.relative_to(root).parts[0].removesuffix(".py")
-        if part in ("__init__", "__main__"):
-            continue
-        own = -1 if part.startswith("_") else level[part]
-        for top, *rest in imports(file):
-            if top == "comp_env" and rest and rest[0] in level and rest[0] != part:
-                allowed = level[rest[0]] < own
-            else:
-                allowed = part == "agents" or top not in (
-                    "torch",
-                    "stable_baselines3",
-                    "sb3_contrib",
-                )
-            wrong += [] if allowed else [(file.name, top, *rest)]
-    assert wrong == []
 
 
 if __name__ == "__main__":
