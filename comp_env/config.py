@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -11,38 +11,20 @@ from comp_env._checks import one_of, real_number, suggestion, whole_number
 from comp_env._correlation import Correlation, checked_correlation
 
 RewardSetting: TypeAlias = str | Callable[[Any], float]
+_Value = TypeVar("_Value")
 
 DELAY_SPREAD_S = {"etu": 991e-9, "epa": 43e-9}
 SCHEMES = ("dc", "scp", "isc", "sc")
-
-_CHOICES = {
-    "scheme": SCHEMES,
-    "search": ("ranked", "exhaustive"),
-    "csi": ("perfect", "mmse"),
-    "channel_profile": tuple(DELAY_SPREAD_S),
-}
 _REWARDS = ("pf_utility", "long_term_utility", "sum_rate", "weighted_sum_rate")
-_WHOLE_RANGES = {
-    "rings": (0, 10),
-    "ues_per_bs": (1, 1000),
-    "bs_antennas": (1, 64),
-    "ue_antennas": (1, 16),
-    "max_cluster_size": (1, 32),
-    "blocks": (1, 10**9),
-}
-_REAL_RANGES = {
-    "inter_site_distance_m": (1.0, 1e5),
-    "min_distance_m": (0.1, 1e4),
-    "cell_edge_snr_db": (-60.0, 80.0),
-    "path_loss_exponent": (0.0, 6.0),
-    "shadowing_db": (0.0, 20.0),
-    "beamwidth_deg": (1.0, 360.0),
-    "max_attenuation_db": (0.0, 100.0),
-    "pilot_fraction": (1e-9, 0.99),
-    "doppler_hz": (0.01, 1e4),
-    "bs_to_ue_power_db": (-60.0, 60.0),
-    "forgetting_factor": (1e-6, 1.0),
-}
+
+
+def _setting(default: _Value, check: Callable[..., object], *limits: object) -> _Value:
+    """A field whose values must pass `check(name, value, *limits)`. A default of None is valid."""
+    return dataclasses.field(default=default, metadata={"check": check, "limits": limits})
+
+
+def _reward(name: str, value: object) -> object:
+    return value if callable(value) else one_of(name, value, _REWARDS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,30 +32,30 @@ class Config:
     """One scenario. The defaults are the paper's."""
 
     # The hexagonal grid
-    rings: int = 1
+    rings: int = _setting(1, whole_number, 0, 10)
     """Rings of three-sector sites around the central one: J = 3·(1 + 3r(r+1))."""
-    ues_per_bs: int = 10
+    ues_per_bs: int = _setting(10, whole_number, 1, 1000)
     """UEs dropped in each sector's area, K/J."""
-    inter_site_distance_m: float = 500.0
-    min_distance_m: float = 35.0
+    inter_site_distance_m: float = _setting(500.0, real_number, 1.0, 1e5)
+    min_distance_m: float = _setting(35.0, real_number, 0.1, 1e4)
     """d_min, the least distance from a UE to a site."""
-    cell_edge_snr_db: float = 10.0
+    cell_edge_snr_db: float = _setting(10.0, real_number, -60.0, 80.0)
     """Γ^(CE), the unshadowed SNR on boresight at the inter-site distance over √3."""
 
     # Propagation
-    path_loss_exponent: float = 3.5
+    path_loss_exponent: float = _setting(3.5, real_number, 0.0, 6.0)
     """ν."""
-    shadowing_db: float = 8.0
+    shadowing_db: float = _setting(8.0, real_number, 0.0, 20.0)
     """The standard deviation of the lognormal shadowing."""
-    beamwidth_deg: float = 70.0
+    beamwidth_deg: float = _setting(70.0, real_number, 1.0, 360.0)
     """θ_3dB of the sector pattern."""
-    max_attenuation_db: float = 20.0
+    max_attenuation_db: float = _setting(20.0, real_number, 0.0, 100.0)
     """A_s, the floor of the sector pattern."""
 
     # Antennas
-    bs_antennas: int = 4
+    bs_antennas: int = _setting(4, whole_number, 1, 64)
     """M."""
-    ue_antennas: int = 4
+    ue_antennas: int = _setting(4, whole_number, 1, 16)
     """N."""
     bs_correlation: Correlation = 0.0
     """R_BS: an M × M matrix of trace M, or a coefficient β for entries β^|i−j|."""
@@ -81,52 +63,46 @@ class Config:
     """R_UE: an N × N matrix of trace N, or a coefficient β for entries β^|i−j|."""
 
     # Channel knowledge
-    csi: str = "perfect"
+    csi: str = _setting("perfect", one_of, ("perfect", "mmse"))
     """"perfect", with no pilot overhead, or "mmse", estimated from uplink pilots."""
-    channel_profile: str = "etu"
+    channel_profile: str = _setting("etu", one_of, DELAY_SPREAD_S)
     """"etu" or "epa": the delay spread τ_rms that sets the block length."""
-    doppler_hz: float = 5.0
+    doppler_hz: float = _setting(5.0, real_number, 0.01, 1e4)
     """f_d."""
-    pilot_fraction: float = 0.03
+    pilot_fraction: float = _setting(0.03, real_number, 1e-9, 0.99)
     """N_T / N_E."""
-    bs_to_ue_power_db: float = 23.0
+    bs_to_ue_power_db: float = _setting(23.0, real_number, -60.0, 60.0)
     """P^(BS) / P^(UE)."""
 
     # Scheduling
-    scheme: str = "dc"
+    scheme: str = _setting("dc", one_of, SCHEMES)
     """The candidates: "dc" (dynamic), or the fixed sets "scp", "isc" and "sc"."""
-    max_cluster_size: int = 3
+    max_cluster_size: int = _setting(3, whole_number, 1, 32)
     """J_MAX."""
-    max_rank: int | None = None
+    max_rank: int | None = _setting(None, whole_number, 1, 16)
     """l^(MAX): a UE is served on its strongest so many eigenmodes only. None sets no limit."""
-    search: str = "ranked"
+    search: str = _setting("ranked", one_of, ("ranked", "exhaustive"))
     """"ranked" scores each round's most promising eigenmodes, "exhaustive" all of them."""
-    forgetting_factor: float = 0.1
+    forgetting_factor: float = _setting(0.1, real_number, 1e-6, 1.0)
     """γ of the proportional-fair average."""
 
     # The episode
-    blocks: int = 200
+    blocks: int = _setting(200, whole_number, 1, 10**9)
     """T."""
-    reward: RewardSetting = "pf_utility"
+    reward: RewardSetting = _setting("pf_utility", _reward)  # noqa: RUF009
     """The name of a reward, or a function of a `BlockRecord`."""
+
+    # Settings beyond the paper come after `reward`, with defaults that turn them off.
 
     def __post_init__(self) -> None:
         # Values are stored in plain Python types, so that equal scenarios compare and hash equal.
-        def store(name: str, check: Callable[..., object], *limits: object) -> None:
-            object.__setattr__(self, name, check(name, getattr(self, name), *limits))
-
-        for name, choices in _CHOICES.items():
-            store(name, one_of, choices)
-        for name, whole_range in _WHOLE_RANGES.items():
-            store(name, whole_number, *whole_range)
-        for name, real_range in _REAL_RANGES.items():
-            store(name, real_number, *real_range)
-        store("bs_correlation", checked_correlation, self.bs_antennas)
-        store("ue_correlation", checked_correlation, self.ue_antennas)
-        if self.max_rank is not None:
-            store("max_rank", whole_number, *_WHOLE_RANGES["ue_antennas"])
-        if not callable(self.reward):
-            store("reward", one_of, _REWARDS)
+        for setting in dataclasses.fields(self):
+            name, value = setting.name, getattr(self, setting.name)
+            if name in ("bs_correlation", "ue_correlation"):
+                value = checked_correlation(name, value, getattr(self, f"{name[:2]}_antennas"))
+            elif not (value is None and setting.default is None):
+                value = setting.metadata["check"](name, value, *setting.metadata["limits"])
+            object.__setattr__(self, name, value)
 
     def replace(self, **settings: Any) -> Self:
         """A copy with these settings changed. An unknown name raises `ValueError`."""
@@ -167,9 +143,9 @@ class Config:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Config))
-
-
-_SAVED_CONFIG_LENGTH = 25  # the fields of the first release; a saved Config has at least these
+_PAPER_FIELDS = frozenset(
+    FIELDS[: FIELDS.index("reward") + 1]
+)  # in every saved Config, however old
 
 
 def given_settings(config: Config | Mapping[str, Any] | None) -> dict[str, Any]:
@@ -186,7 +162,7 @@ def given_settings(config: Config | Mapping[str, Any] | None) -> dict[str, Any]:
         settings = config.to_dict()
     else:
         raise ValueError(f"config must be a comp_env.Config or a dict of settings, not {config!r}.")
-    defaults = Config().to_dict() if len(settings) >= _SAVED_CONFIG_LENGTH else {}
+    defaults = Config().to_dict() if settings.keys() >= _PAPER_FIELDS else {}
     return {
         name: value
         for name, value in settings.items()

@@ -4,10 +4,14 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 
 import comp_env
 from comp_env import CoMPClusteringEnv, Config, NoEffectWarning
-from comp_env.networks import from_channels
+from comp_env import config as config_module
+from comp_env.config import given_settings
+from comp_env.networks import HexagonalGrid, from_channels
+from comp_env.simulation.scenario import idle_settings
 
 
 @pytest.mark.parametrize(
@@ -104,3 +108,37 @@ def test_block_lengths_and_pilots():
     assert etu.pilot_noise == pytest.approx(4 * 10**2.3 / 2561)
     assert etu.data_fraction == pytest.approx(0.97, abs=1e-5)
     assert Config().data_fraction == 1
+
+
+def test_a_long_dict_of_a_users_own_is_not_taken_for_a_saved_config():
+    saved = Config().to_dict()
+    own = {name: saved[name] for name in saved if name != "rings"} | {"a": 0, "b": 0, "c": 0}
+    assert given_settings(own) == own
+    assert given_settings(saved | {"later_setting": 1}) == {"later_setting": 1}
+    assert len(config_module._PAPER_FIELDS) == 25
+
+
+OTHER_VALUES = {
+    "channel_profile": "epa",
+    "max_cluster_size": 2,
+    "ue_correlation": 0.9,
+    "bs_correlation": 0.9,
+}
+
+
+@pytest.mark.filterwarnings("ignore::comp_env.NoEffectWarning")
+@pytest.mark.parametrize("settings", [{}, {"scheme": "scp"}, {"csi": "mmse", "max_rank": 9}])
+def test_a_setting_that_counts_as_idle_changes_nothing(settings):
+    """Studies share their drops between rows that differ only in idle settings."""
+
+    def play(config):
+        env = CoMPClusteringEnv(config=config)
+        env.reset(seed=0)
+        return [env.step(np.ones(env.action_space.n)) for _ in range(config.blocks)]
+
+    config = Config(rings=0, ue_antennas=1, bs_antennas=2, blocks=12, **settings)
+    idle = dict(idle_settings(config, HexagonalGrid()))
+    assert idle
+    for name in idle:
+        other = OTHER_VALUES.get(name) or getattr(config, name) // 2 or 0.5
+        assert data_equivalence(play(config), play(config.replace(**{name: other})), exact=True)
