@@ -15,8 +15,9 @@ from comp_env.config import Config
 from comp_env.networks.spec import NetworkLike
 from comp_env.observation import observation_space, observe
 from comp_env.rewards import REWARDS
+from comp_env.simulation.record import BlockRecord
 from comp_env.simulation.scenario import build_scenario
-from comp_env.simulation.simulator import BlockRecord, Simulator
+from comp_env.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from comp_env.rendering.viewer import Viewer
@@ -119,7 +120,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         """
         simulator = self._running_simulator()
         requests = checked_flags("action", action, self._scenario.slots, batch=True)
-        rates = simulator.preview(np.atleast_2d(requests))
+        rates = simulator.preview(np.atleast_2d(requests)).ue_rates
         return rates if requests.ndim == 2 else rates[0]
 
     def render(self) -> NDArray[np.uint8] | None:

@@ -1,57 +1,76 @@
-"""What the central unit knows before it selects, padded with zeros to C slots."""
+"""What the central unit knows before it selects: each key once, with its space and its value."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from comp_env._types import Observation
 from comp_env.scheduling.fairness import MIN_AVERAGE_RATE
 from comp_env.simulation.scenario import Scenario
 from comp_env.simulation.simulator import Simulator
 
-_MAX_STREAM_RATE = 128.0  # bit/s/Hz: log2 of the largest SINR that float32 holds
+_STREAM_RATE = 128.0  # bit/s/Hz: log2 of the largest SINR that float32 holds
+_WEIGHTED_RATE = _STREAM_RATE / MIN_AVERAGE_RATE
+
+
+class Key(NamedTuple):
+    """One array of the observation. Along "slots" it is padded with zeros."""
+
+    axes: str  # of the scenario's "slots", "ues" and "bss"
+    value: Callable[[Simulator], NDArray[Any]]
+    high: Callable[[Scenario], float] | None = None  # true but far from typical; None for flags
+
+    def shape(self, scenario: Scenario) -> tuple[int, ...]:
+        return tuple(getattr(scenario, axis) for axis in self.axes.split())
+
+
+def _for_all_streams(most: float) -> Callable[[Scenario], float]:
+    return lambda scenario: scenario.bss * scenario.config.bs_antennas * most
+
+
+def _ue_rate(scenario: Scenario) -> float:
+    return scenario.config.ue_antennas * _STREAM_RATE
+
+
+KEYS = {
+    "cluster_rate": Key(
+        "slots", lambda now: now.plans.weighted_rate, _for_all_streams(_WEIGHTED_RATE)
+    ),
+    "membership": Key("slots bss", lambda now: now.membership),
+    "mask": Key("slots", lambda now: np.ones(len(now.membership), np.int8)),
+    "cluster_sum_rate": Key(
+        "slots", lambda now: now.plans.sum_rate, _for_all_streams(_STREAM_RATE)
+    ),
+    "cluster_streams": Key("slots", lambda now: now.plans.streams, _for_all_streams(1)),
+    "cluster_long_term_rate": Key(
+        "slots",
+        lambda now: now.plans.rate_weighted_by(1.0 / now.fairness.long_term_rate),
+        _for_all_streams(_WEIGHTED_RATE),
+    ),
+    "ue_average_rate": Key("ues", lambda now: now.fairness.average_rate, _ue_rate),
+    "ue_long_term_rate": Key("ues", lambda now: now.fairness.long_term_rate, _ue_rate),
+}
 
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
-    """The space of `observe`. Its bounds are finite and true, but far from typical values."""
-    config, slots = scenario.config, scenario.slots
-    streams = scenario.bss * config.bs_antennas
-    cluster_rate = streams * _MAX_STREAM_RATE
-    ue_rate = config.ue_antennas * _MAX_STREAM_RATE
+    def space(key: Key) -> spaces.Space[Any]:
+        shape = key.shape(scenario)
+        if key.high is None:
+            return spaces.MultiBinary(shape if len(shape) > 1 else shape[0])
+        return spaces.Box(0.0, key.high(scenario), shape, np.float32)
 
-    def box(high: float, length: int) -> spaces.Box:
-        return spaces.Box(0.0, high, (length,), np.float32)
-
-    return spaces.Dict(
-        {
-            "cluster_rate": box(cluster_rate / MIN_AVERAGE_RATE, slots),
-            "membership": spaces.MultiBinary((slots, scenario.bss)),
-            "mask": spaces.MultiBinary(slots),
-            "cluster_sum_rate": box(cluster_rate, slots),
-            "cluster_streams": box(streams, slots),
-            "cluster_long_term_rate": box(cluster_rate / MIN_AVERAGE_RATE, slots),
-            "ue_average_rate": box(ue_rate, scenario.ues),
-            "ue_long_term_rate": box(ue_rate, scenario.ues),
-        }
-    )
+    return spaces.Dict({name: space(key) for name, key in KEYS.items()})
 
 
 def observe(simulator: Simulator) -> Observation:
     """The current block's observation, in new arrays. It uses the estimate, never the channel."""
-    plans, fairness = simulator.plans, simulator.fairness
-
-    def padded(values: NDArray[np.generic], dtype: DTypeLike = np.float32) -> NDArray[np.generic]:
-        slots = np.zeros((simulator.scenario.slots, *values.shape[1:]), dtype)
-        slots[: len(values)] = values
-        return slots
-
-    return {
-        "cluster_rate": padded(plans.weighted_rate),
-        "membership": padded(simulator.membership, np.int8),
-        "mask": padded(np.ones(len(simulator.membership), np.int8), np.int8),
-        "cluster_sum_rate": padded(plans.sum_rate),
-        "cluster_streams": padded(plans.streams),
-        "cluster_long_term_rate": padded(plans.rate_weighted_by(1.0 / fairness.long_term_rate)),
-        "ue_average_rate": fairness.average_rate.astype(np.float32),
-        "ue_long_term_rate": fairness.long_term_rate.astype(np.float32),
-    }
+    observation = {}
+    for name, key in KEYS.items():
+        value = key.value(simulator)
+        padded = np.zeros(key.shape(simulator.scenario), np.float32 if key.high else np.int8)
+        padded[: len(value)] = value
+        observation[name] = padded
+    return observation

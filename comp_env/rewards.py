@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from comp_env.simulation.simulator import BlockRecord
+from comp_env.simulation.record import BlockRecord
 
 
 def pf_utility(record: BlockRecord) -> float:

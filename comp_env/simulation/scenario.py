@@ -26,7 +26,7 @@ class NoEffectWarning(UserWarning):
     """A setting was given that changes nothing in this scenario."""
 
 
-class Streams(NamedTuple):
+class RandomStreams(NamedTuple):
     """The separate random streams of one drop."""
 
     drop: np.random.SeedSequence
@@ -51,7 +51,7 @@ class Scenario:
 
     def drop(self, seed: int) -> Drop:
         """The drop that this seed starts, with its gains checked."""
-        drop = self.network.drop(self.config, np.random.default_rng(Streams.of(seed).drop))
+        drop = self.network.drop(self.config, np.random.default_rng(RandomStreams.of(seed).drop))
         if not isinstance(drop, Drop):
             raise ValueError(
                 f"A network's drop() must return comp_env.networks.Drop(gain=...), not "
