@@ -33,7 +33,7 @@ def _roles(context: click.Context, own: click.Parameter, pairs: tuple[str, ...])
     return {role: names[0] for role, names in found.items()}
 
 
-def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+def _floats(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
@@ -49,11 +49,11 @@ def _files(_: click.Context, __: click.Parameter, paths: tuple[str, ...]) -> str
 
 
 # (flag, metavar, help, click's other settings). A flag's keyword is its name, unless given.
-_Row: TypeAlias = tuple[str, str | None, str, dict[str, Any]]
+_Option: TypeAlias = tuple[str, str | None, str, dict[str, Any]]
 _FLOAT, _INT, _FLAG = {"type": float}, {"type": int}, {"is_flag": True}
 _KEYWORDS = {"--network": "factory", "--column": "columns"}
 
-_MAIN: list[_Row] = [
+_MAIN: list[_Option] = [
     ("--sites", "FILE", "Run on a site list. `comp-env inspect -h` has all its options.", {}),
     ("--gains", "FILE", "Run on a table of path loss, RSRP or SNR.", {}),
     (
@@ -73,9 +73,9 @@ _MAIN: list[_Row] = [
     ("--axes", "NAMES", "Channels: sionna, deepmimo, quadriga, or the axes, like ue,bs,...", {}),
     ("--fading", "|".join(FADINGS), "Channels: play once (default), again, or draw anew.", {}),
 ]
-_FURTHER: list[_Row] = [
-    ("--area", "LAT,LON,LAT,LON", "Sites: keep those between two corners.", {"callback": _numbers}),
-    ("--near", "LAT,LON", "Sites: the centre for the next two.", {"callback": _numbers}),
+_FURTHER: list[_Option] = [
+    ("--area", "LAT,LON,LAT,LON", "Sites: keep those between two corners.", {"callback": _floats}),
+    ("--near", "LAT,LON", "Sites: the centre for the next two.", {"callback": _floats}),
     ("--nearest", "N", "Sites: keep the N nearest cells.", _INT),
     ("--radius-m", "M", "Sites: keep the cells within this distance.", _FLOAT),
     ("--sectors", "N", "Sites: give each site without azimuths N sectors.", _INT),
@@ -124,11 +124,8 @@ def network_options(command: Command, *, show_all: bool = False) -> Command:
 
     for row in reversed(_MAIN + _FURTHER):
         flag, metavar, text, settings = row
-        hidden = not show_all and row in _FURTHER
-        name = _PREFIX + _keyword(flag)
-        click.option(flag, name, metavar=metavar, help=text, hidden=hidden, **settings)(
-            with_network
-        )
+        shown = {"metavar": metavar, "help": text, "hidden": not show_all and row in _FURTHER}
+        click.option(flag, _PREFIX + _keyword(flag), **settings | shown)(with_network)
     return with_network
 
 

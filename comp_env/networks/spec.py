@@ -36,7 +36,7 @@ def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = 
     if network is None:
         return HexagonalGrid()
     if isinstance(network, Network):
-        return _checked(network)
+        return _describable(network)
     if not isinstance(network, Mapping):
         raise ValueError(
             "network must be a comp_env.networks.Network, or a mapping like "
@@ -45,7 +45,7 @@ def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = 
     kind = _kind(network)
     options = {name: value for name, value in network.items() if name != kind}
     if kind == "factory":
-        return _checked(_made_by(network[kind], options, folder))
+        return _describable(_made_by(network[kind], options, folder))
     for name in options.keys() - keywords(kind):
         if owners := [other for other in READERS if name in keywords(other)]:
             raise ValueError(f"{option(name)} applies to {' and '.join(owners)}, not to {kind}.")
@@ -78,7 +78,7 @@ def _within(folder: str | os.PathLike[str] | None, source: Any) -> Any:
     return source
 
 
-def _checked(network: Network) -> Network:
+def _describable(network: Network) -> Network:
     """Results store the description, so a fault in it must show before a run, not after."""
     try:
         json.dumps({**network.describe()}, sort_keys=True, allow_nan=False)

@@ -8,7 +8,7 @@ import scipy.io
 
 from comp_env import Config
 from comp_env.networks import from_channels
-from comp_env.networks.readers.arrays import files, stored
+from comp_env.networks.readers.arrays import opening, stored
 
 AXES = ("drop", "snapshot", "ue", "bs", "ue_antenna", "bs_antenna")
 
@@ -105,7 +105,7 @@ def test_a_large_file_is_mapped_and_reopened_by_workers(tmp_path, recording, mon
     np.save("h.npy", np.tile(recording, (1, 200, 1, 1, 1, 1)))
     network = from_channels("h.npy", axes=AXES)
     pickled = pickle.dumps(network)
-    assert len(pickled) < 5000 < files.MAP_FROM_BYTES < (tmp_path / "h.npy").stat().st_size
+    assert len(pickled) < 5000 < opening.MAP_FROM_BYTES < (tmp_path / "h.npy").stat().st_size
     assert copy.deepcopy(network) is network
     monkeypatch.chdir(tmp_path.parent)
     np.testing.assert_allclose(channels_of(pickle.loads(pickled)), recording[0])
@@ -161,6 +161,6 @@ def test_a_file_that_is_cut_short_is_named(tmp_path, recording, name, kept):
 def test_size_limits(tmp_path, recording, monkeypatch, name):
     SAVERS[name](tmp_path / name, {"h": recording})
     monkeypatch.setattr(stored, "MAX_LOADED_BYTES", 1000)
-    monkeypatch.setattr(files, "MAX_MAPPED_BYTES", 1000)
+    monkeypatch.setattr(opening, "MAX_MAPPED_BYTES", 1000)
     with pytest.raises(ValueError, match="past the limit"):
         from_channels(tmp_path / name, axes=AXES)

@@ -39,7 +39,7 @@ def test_the_powers_scale_it(recording, snr_db):
 def test_any_order_of_axes_and_any_chunking_agree(recording, monkeypatch, seed):
     expected, reference = played(from_channels(recording, axes=AXES))
     order = np.random.default_rng(seed).permutation(6)
-    monkeypatch.setattr(stored, "_CHUNK_ENTRIES", 7 * 4**seed)
+    monkeypatch.setattr(stored, "_READ_ENTRIES", 7 * 4**seed)
     shuffled = from_channels(list(recording.transpose(order)), axes=[AXES[i] for i in order])
     channels, simulator = played(shuffled)
     np.testing.assert_array_equal(channels, expected)
@@ -173,7 +173,7 @@ def test_uplink_and_real_values_warn(recording):
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e200])
 def test_a_bad_entry_is_located(recording, monkeypatch, value):
-    monkeypatch.setattr(stored, "_CHUNK_ENTRIES", 50)
+    monkeypatch.setattr(stored, "_READ_ENTRIES", 50)
     recording[1, 3, 4, 2, 0, 1] = value
     with pytest.raises(
         ValueError, match="drop 1, snapshot 3, ue 4, bs 2, ue_antenna 0, bs_antenna 1"

@@ -8,13 +8,15 @@ from comp_env.networks.readers.report import Report, option
 
 BS_POWER_DBM = 46.0
 NOISE_DBM = -101.0
+DEFAULT_BUDGET = {"bs_power_dbm": BS_POWER_DBM, "noise_dbm": NOISE_DBM}
 MAX_SNR_DB = 10 * float(np.log10(MAX_GAIN))
 
 POWER_OPTIONS = f"{option('bs_power_dbm')} and {option('noise_dbm')}"
 
 
-def checked_power(field: str, dbm: object) -> float:
-    return real_number(field, dbm, -250.0, 250.0)
+def checked_powers(bs_power_dbm: object, noise_dbm: object) -> tuple[float, float]:
+    power = real_number("bs_power_dbm", bs_power_dbm, -250.0, 250.0)
+    return power, real_number("noise_dbm", noise_dbm, -250.0, 250.0)
 
 
 def decibels(gain: Gains) -> FloatArray:

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from comp_env._checks import require
-from comp_env.networks.readers.arrays.stored import StoredArray, check_loaded_size
-from comp_env.networks.readers.arrays.variables import choose_variable
+from comp_env.networks.readers.arrays.stored import StoredArray, check_loaded_size, choose_variable
 from comp_env.networks.readers.report import Report
 
 _CLASSES = ("double", "single", "cell", "int", "uint")
@@ -53,7 +52,7 @@ def _load_hdf5(path: Path, variable: str | None, report: Report) -> NDArray[Any]
         item = file[name := choose_variable(shapes, variable, report, cells)]
         if name not in cells:
             check_loaded_size(item.nbytes, report)
-            return _numbers(item)
+            return _in_matlab_order(item)
         references = item[()].T
         members = [file[reference] for reference in references.flat]
         if not all(hasattr(m, "shape") and _class_of(m).startswith(_CLASSES) for m in members):
@@ -61,7 +60,7 @@ def _load_hdf5(path: Path, variable: str | None, report: Report) -> NDArray[Any]
         check_loaded_size(sum(member.nbytes for member in members), report)
         array = np.empty(len(members), dtype=object)
         for number, member in enumerate(members):
-            array[number] = _numbers(member)
+            array[number] = _in_matlab_order(member)
         return array.reshape(references.shape)
 
 
@@ -72,7 +71,7 @@ def _class_of(item: Any) -> str:
     return name.decode() if isinstance(name, bytes) else str(name)
 
 
-def _numbers(item: Any) -> NDArray[Any]:
+def _in_matlab_order(item: Any) -> NDArray[Any]:
     """HDF5 has MATLAB's axes in reverse, and complex numbers as pairs."""
     values = np.asarray(item[()])
     if values.dtype.names == ("real", "imag"):

@@ -1,20 +1,20 @@
 """One large array that may be held in parts, and on disk."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from comp_env.networks.readers.report import Report
+from comp_env.networks.readers.report import Report, listed, option
 
 Index: TypeAlias = tuple[int | slice, ...]
 
 MAX_LOADED_BYTES = 2 * 10**9
 MAX_MAPPED_BYTES = 50 * 10**9
-_CHUNK_ENTRIES = 1 << 21
+_READ_ENTRIES = 1 << 21
 
 
 def check_loaded_size(size: int, report: Report) -> None:
@@ -23,6 +23,31 @@ def check_loaded_size(size: int, report: Report) -> None:
             f"its {size / 1e9:.1f} GB are past the limit of {MAX_LOADED_BYTES / 1e9:g} GB for what "
             "is held in memory. Save it with numpy.save and give the path: a .npy file is mapped."
         )
+
+
+def choose_variable(
+    shapes: Mapping[str, tuple[int, ...]],
+    variable: str | None,
+    report: Report,
+    cells: Collection[str] = (),
+) -> str:
+    """The one that the user names, or else the only one that is more than a number or a vector."""
+    if variable is None:
+        large = [
+            name for name, shape in shapes.items() if name in cells or sum(n > 1 for n in shape) > 1
+        ]
+        found = large or list(shapes)
+    else:
+        found = [variable] if variable in shapes else []
+    if not shapes:
+        raise report.error(
+            "it holds no array of numbers. Save the array itself, outside any struct."
+        )
+    if len(found) != 1:
+        held = listed(shapes.items(), 10)
+        raise report.error(f"it holds {held}. Choose one of them with {option('variable')}.")
+    report.add("Variable", repr(found[0]))
+    return found[0]
 
 
 class MappedFile:
@@ -95,8 +120,8 @@ class StoredArray:
 
     def chunks(self, within: Sequence[int]) -> Iterator[tuple[slice, ...]]:
         """Slices that cover the first `within[axis]` entries of each axis, a few MB at a time."""
-        split = next(a for a in range(len(within)) if math.prod(within[a + 1 :]) <= _CHUNK_ENTRIES)
-        step = _CHUNK_ENTRIES // math.prod(within[split + 1 :])
+        split = next(a for a in range(len(within)) if math.prod(within[a + 1 :]) <= _READ_ENTRIES)
+        step = _READ_ENTRIES // math.prod(within[split + 1 :])
         rest = [slice(0, length) for length in within[split + 1 :]]
         for leading in np.ndindex(*within[:split]):
             for start in range(0, within[split], step):

@@ -7,12 +7,12 @@ import numpy as np
 
 from comp_env._checks import one_of, whole_number
 from comp_env._types import Gains, IntArray
-from comp_env.networks.readers.arrays.files import open_arrays
+from comp_env.networks.readers.arrays.opening import open_arrays
 from comp_env.networks.readers.channels import traps
 from comp_env.networks.readers.channels.axes import name_axes, parse_axes
 from comp_env.networks.readers.channels.recorded_channels import FADINGS, RecordedChannels
 from comp_env.networks.readers.channels.recording import Recording
-from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, checked_power
+from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, checked_powers
 from comp_env.networks.readers.loaded import LoadedNetwork, checked_sample_size
 from comp_env.networks.readers.report import Report, counted, listed, option
 
@@ -53,10 +53,7 @@ def from_channels(
     meaning = parse_axes(axes)
     preset = meaning if isinstance(meaning, str) else None
     fading = one_of("fading", fading, FADINGS)
-    power, noise = (
-        checked_power("bs_power_dbm", bs_power_dbm),
-        checked_power("noise_dbm", noise_dbm),
-    )
+    power, noise = checked_powers(bs_power_dbm, noise_dbm)
     if total_subcarriers is not None:
         total_subcarriers = whole_number("total_subcarriers", total_subcarriers, 1, 10**6)
 

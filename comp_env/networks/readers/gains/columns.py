@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from comp_env._types import BoolArray
 from comp_env.networks.readers.gains.quantities import QUANTITIES, Scale
 from comp_env.networks.readers.gains.shapes import (
     NAME_THE_BSS,
@@ -39,7 +40,7 @@ def long_value_column(table: Table) -> int | None:
     """The column of values if the table has a row for each link, and None if it is wide."""
     if table.chosen.get("value") is not None:
         return table.chosen["value"]
-    candidates = _candidates(table)
+    candidates = _numeric_columns(table)
     refuse_ranked(table, candidates)
     families = _families(table, candidates)
     has_bs = table.find("bs") is not None
@@ -73,10 +74,15 @@ def wide_columns(table: Table, scale: Scale, bs_columns: str | Sequence[str] | N
     return sorted(columns, key=lambda i: natural_order(table.names[i]))
 
 
+def totals(table: Table, column: int) -> BoolArray:
+    texts = table.texts(column)
+    found = {text for text in set(texts) if re.fullmatch(TOTAL, column_key(text))}
+    return np.array([text in found for text in texts])
+
+
 def leave_out_margin(table: Table) -> None:
     """A pivot table's row of totals, wherever sorting has put it, is no UE."""
-    labels = table.texts(table.find("ue") or 0)
-    is_total = np.array([bool(re.fullmatch(TOTAL, column_key(text))) for text in labels])
+    is_total = totals(table, table.find("ue") or 0)
     if is_total.sum() == 1 < len(table):
         table.leave_out(is_total, "a total", expected=True)
 
@@ -120,7 +126,7 @@ def _named(table: Table, bs_columns: str | Sequence[str]) -> list[int]:
 
 def _detected(table: Table, scale: Scale) -> list[int]:
     summaries = table.matching(SUMMARY)
-    candidates = [i for i in _candidates(table) if i not in summaries]
+    candidates = [i for i in _numeric_columns(table) if i not in summaries]
     if not candidates:
         raise table.report.error(
             f"none of the columns {listed(table.names, 20)} seems to hold a BS's values. Name "
@@ -151,7 +157,7 @@ def _unrelated(table: Table) -> set[int]:
     return {*table.matching("|".join(patterns)), *chosen, *table.filtered}
 
 
-def _candidates(table: Table) -> list[int]:
+def _numeric_columns(table: Table) -> list[int]:
     """The columns of numbers, with the empty ones that are named like them."""
     unrelated = _unrelated(table)
     columns = [i for i in range(len(table.names)) if i not in unrelated]

@@ -6,7 +6,7 @@ import numpy as np
 
 from comp_env._checks import suggestion, whole_number
 from comp_env._types import BoolArray, FloatArray, Gains
-from comp_env.networks.readers.link_budget import BS_POWER_DBM, MAX_SNR_DB, NOISE_DBM, checked_power
+from comp_env.networks.readers.link_budget import DEFAULT_BUDGET, MAX_SNR_DB, checked_powers
 from comp_env.networks.readers.report import Report, option
 
 LTE_SUBCARRIERS = 600  # in the 10 MHz that go with 46 dBm and −101 dBm
@@ -22,19 +22,20 @@ class Quantity:
     options: tuple[str, ...] = ()  # those of the link budget that it needs
 
 
-_LOSS = "pathloss|couplingloss|loss|pl|attenuation"
-_GAIN = "pathgain|channelgain|gain|pg"
+_PATH_LOSS = "pathloss|couplingloss|loss|pl|attenuation"
+_PATH_GAIN = "pathgain|channelgain|gain|pg"
 _POWER = "rxpower|receivedpower|rxlev|rssi|rss|power|prx"
-_BOTH = ("bs_power_dbm", "noise_dbm")
+_BOTH = tuple(DEFAULT_BUDGET)
 QUANTITIES = {
-    "path_loss_db": Quantity("path loss", "db", 10, 300, _LOSS, _BOTH),
-    "path_gain_db": Quantity("path gain", "db", -300, -10, _GAIN, _BOTH),
-    "path_gain_linear": Quantity("path gain", "linear", 0, 0.1, _GAIN, _BOTH),
+    "path_loss_db": Quantity("path loss", "db", 10, 300, _PATH_LOSS, _BOTH),
+    "path_gain_db": Quantity("path gain", "db", -300, -10, _PATH_GAIN, _BOTH),
+    "path_gain_linear": Quantity("path gain", "linear", 0, 0.1, _PATH_GAIN, _BOTH),
     "rsrp_dbm": Quantity("RSRP", "dbm", -250, -1, "rsrp", ("noise_dbm", "total_subcarriers")),
     "rx_power_dbm": Quantity("received power", "dbm", -250, 30, _POWER, ("noise_dbm",)),
     "snr_db": Quantity("SNR", "db", -200, MAX_SNR_DB, "snr"),
     "snr_linear": Quantity("SNR", "linear", 0, 10 ** (MAX_SNR_DB / 10), "snr"),
 }
+_DEFAULTS = DEFAULT_BUDGET | {"total_subcarriers": LTE_SUBCARRIERS}
 _UNIT_NAMES = {"db": "dB", "dbm": "dBm", "linear": "(linear)"}
 
 
@@ -53,17 +54,11 @@ class Scale:
             raise ValueError(f"quantity cannot be {name!r}. {suggestion(name, QUANTITIES)}")
         self.name = name.lower()
         self.quantity = QUANTITIES[self.name]
-        self._budget = {
-            "bs_power_dbm": checked_power("bs_power_dbm", bs_power_dbm),
-            "noise_dbm": checked_power("noise_dbm", noise_dbm),
-            "total_subcarriers": whole_number("total_subcarriers", total_subcarriers, 1, 10**6),
-        }
-        terms = {
-            "bs_power_dbm": self._budget["bs_power_dbm"],
-            "noise_dbm": -self._budget["noise_dbm"],
-            # RSRP is the power in one subcarrier, and the noise that of the whole band.
-            "total_subcarriers": 10 * np.log10(self._budget["total_subcarriers"]),
-        }
+        power, noise = checked_powers(bs_power_dbm, noise_dbm)
+        count = whole_number("total_subcarriers", total_subcarriers, 1, 10**6)
+        self._budget = dict(zip(_DEFAULTS, (power, noise, count), strict=True))
+        # RSRP is the power in one subcarrier, and the noise that of the whole band.
+        terms = dict(zip(_DEFAULTS, (power, -noise, 10 * np.log10(count)), strict=True))
         self._offset_db = float(sum(terms[name] for name in self.quantity.options))
 
     @property
@@ -93,7 +88,6 @@ class Scale:
     def note(self, report: Report) -> None:
         used = [f"{name}={self._budget[name]:g}" for name in self.quantity.options]
         report.add("Quantity", ", ".join([self.name, *used]))
-        defaults = (BS_POWER_DBM, NOISE_DBM, LTE_SUBCARRIERS)
-        for (name, value), default in zip(self._budget.items(), defaults, strict=True):
-            if value != default and name not in self.quantity.options:
+        for name, value in self._budget.items():
+            if value != _DEFAULTS[name] and name not in self.quantity.options:
                 report.warn(f"{option(name)} has no effect on quantity={self.name!r}.")

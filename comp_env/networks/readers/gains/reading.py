@@ -9,10 +9,10 @@ import numpy as np
 
 from comp_env._checks import MAX_GAIN
 from comp_env._types import Gains
-from comp_env.networks.readers.arrays.files import ARRAY_SUFFIXES, open_arrays
+from comp_env.networks.readers.arrays.opening import ARRAY_SUFFIXES, open_arrays
 from comp_env.networks.readers.gains.columns import gain_roles
 from comp_env.networks.readers.gains.gain_table import GainTable
-from comp_env.networks.readers.gains.links import Links, check_link_count, table_links
+from comp_env.networks.readers.gains.matrix import Links, check_link_count, table_links
 from comp_env.networks.readers.gains.quantities import LTE_SUBCARRIERS, Scale
 from comp_env.networks.readers.link_budget import (
     BS_POWER_DBM,

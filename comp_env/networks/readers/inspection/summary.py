@@ -1,6 +1,7 @@
 """A network and one of its drops, in a few lines."""
 
 import numpy as np
+from tabulate import tabulate
 
 from comp_env._types import FloatArray, Gains, Membership
 from comp_env.config import Config
@@ -8,8 +9,6 @@ from comp_env.networks.base import Drop, Network, defined_static_schemes
 from comp_env.networks.readers.link_budget import decibels
 from comp_env.networks.readers.loaded import LoadedNetwork
 from comp_env.networks.readers.report import aligned, counted
-
-_PERCENTILES = (0, 5, 50, 95, 100)
 
 
 def title(network: Network | None) -> str:
@@ -48,14 +47,11 @@ def drop_summary(
     ]
     if not hears.any():
         return aligned(facts)
-    snr_db, sinr_db = anchor_snrs_db(drop.gain)
-    rows = {"": ("min", "5%", "median", "95%", "max")} | {
-        label: tuple(f"{value:.1f}" for value in np.percentile(values, _PERCENTILES))
-        for label, values in (("SNR, dB", snr_db), ("SINR, dB", sinr_db))
-    }
-    spread = [(label, "".join(f"{cell:>8}" for cell in row)) for label, row in rows.items()]
+    levels = zip(("SNR, dB", "SINR, dB"), anchor_snrs_db(drop.gain), strict=True)
+    rows = [(label, *np.percentile(values, (0, 5, 50, 95, 100))) for label, values in levels]
+    spread = tabulate(rows, ("", "min", "5%", "median", "95%", "max"), "plain", floatfmt=".1f")
     note = "Each UE's strongest link; for SINR, with every other BS at full power."
-    return f"{aligned(facts)}\n\n{aligned(spread)}\n{note}"
+    return f"{aligned(facts)}\n\n{spread}\n{note}"
 
 
 def anchor_snrs_db(gain: Gains) -> tuple[FloatArray, FloatArray]:

@@ -22,7 +22,7 @@ from comp_env.networks.readers.tables.numbers import (
 from comp_env.networks.readers.tables.table import Table
 
 _OMNI = ("omni", "omnidirectional", "omni-directional", "nd")
-_HINT = re.compile(
+_BEARING_WORD = re.compile(
     r"(?<![a-z])(?:az[im]?|dir|direction|bearing|orientation|heading|angle|phi)(?![a-z])|richtung",
     re.I,
 )
@@ -96,7 +96,7 @@ def _possible_azimuths(table: Table) -> list[str]:
         if i not in known and not has_role(name, SITE_ROLES)
     }
     spaced = {name: re.sub("(?<=[a-z])(?=[A-Z])", " ", name) for name in unknown.values()}
-    named = [name for name, words in spaced.items() if _HINT.search(words)]
+    named = [name for name, words in spaced.items() if _BEARING_WORD.search(words)]
     return named or [name for i, name in unknown.items() if _holds_bearings(table, i)]
 
 

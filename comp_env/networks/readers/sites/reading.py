@@ -7,7 +7,7 @@ import numpy as np
 
 from comp_env._checks import real_number, whole_number
 from comp_env._types import FloatArray
-from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, checked_power
+from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, checked_powers
 from comp_env.networks.readers.loaded import LoadedNetwork
 from comp_env.networks.readers.report import Report, counted, listed, option
 from comp_env.networks.readers.sites.azimuths import read_azimuths, warn_of_missing_azimuths
@@ -74,10 +74,7 @@ def from_sites(
     region = Region(area, near, nearest, radius_m)
     sectors = whole_number("sectors", sectors, 1, 12)
     loss = real_number("path_loss_at_1km_db", path_loss_at_1km_db, 0.0, 300.0)
-    power, noise = (
-        checked_power("bs_power_dbm", bs_power_dbm),
-        checked_power("noise_dbm", noise_dbm),
-    )
+    power, noise = checked_powers(bs_power_dbm, noise_dbm)
     min_snr_db = real_number("min_snr_db", min_snr_db, -100.0, 100.0)
     if max_distance_m is not None:
         max_distance_m = real_number("max_distance_m", max_distance_m, 0.1, LONGEST_REACH_M)

@@ -5,24 +5,21 @@ import csv
 import itertools
 import re
 import statistics
-from typing import TypeAlias
 
 from comp_env.networks.readers.report import Report, option
 from comp_env.networks.readers.tables.names import Roles, has_role, unit_in
 from comp_env.networks.readers.tables.numbers import is_missing, readings
 
-Rows: TypeAlias = list[list[str]]
-
 SEPARATORS = {"\t": "tabs", "|": "pipes", ";": "semicolons", ",": "commas", " ": "spaces"}
-_SAMPLE_ROWS = 100
+_HEADING_ROWS = 100
 _SAMPLE_FIELDS = 30  # of each row, which is enough to tell its kind
 _NAME_FIELDS = 300
 
 
-def first_rows(text: str, separator: str, count: int = _SAMPLE_ROWS) -> Rows:
+def first_rows(text: str, separator: str, count: int = _HEADING_ROWS) -> list[list[str]]:
     lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows: Rows = []
+    rows: list[list[str]] = []
     # A field without end means the wrong separator, or a quote left open.
     with contextlib.suppress(csv.Error):
         rows.extend([field.strip() for field in row] for row in itertools.islice(reader, count))
@@ -32,7 +29,7 @@ def first_rows(text: str, separator: str, count: int = _SAMPLE_ROWS) -> Rows:
 def find_separator(text: str, roles: Roles) -> str:
     """The separator that leaves the most text in whole numbers and known column names."""
 
-    def understood(rows: Rows) -> int:
+    def understood(rows: list[list[str]]) -> int:
         fields = (field for row in rows if len(row) > 1 for field in row[:_SAMPLE_FIELDS])
         return sum(len(field) for field in fields if readings(field) or has_role(field, roles))
 
@@ -47,7 +44,7 @@ def find_separator(text: str, roles: Roles) -> str:
 
 
 def read_heading(
-    rows: Rows, separator: str, header_row: int | None, roles: Roles, report: Report
+    rows: list[list[str]], separator: str, header_row: int | None, roles: Roles, report: Report
 ) -> tuple[list[str], list[str], int]:
     """The columns' names and stated units, and the index of the row below them."""
     if not any(map(any, rows)):
@@ -76,7 +73,7 @@ def read_heading(
     return names, units, start
 
 
-def _find_header(rows: Rows, roles: Roles, report: Report) -> int | None:
+def _find_header(rows: list[list[str]], roles: Roles, report: Report) -> int | None:
     """The index of the header among `rows`, or None if the table is only values."""
     filled = [sum(map(bool, row)) for row in rows]
     # Titles and export details fill few of the columns.

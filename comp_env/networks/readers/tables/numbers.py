@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MISSING = frozenset({"", "-", "--", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"})
-_DASHES = str.maketrans("−–—", "---")
+_MINUS_SIGNS = str.maketrans("−–—", "---")
 _UNIT = r"(?: ?(?:°|deg|dbm|db))?"  # no lengths: "2 km" must not pass for 2 m
 
 
@@ -28,7 +28,7 @@ _DEGREES_MINUTES_SECONDS = re.compile(
 
 def plain(text: str) -> str:
     """Text without the differences of case, width and spacing that carry no meaning."""
-    return " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_MINUS_SIGNS).casefold().split())
 
 
 def is_missing(text: str) -> bool:

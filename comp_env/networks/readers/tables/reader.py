@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from comp_env._checks import one_of, require, whole_number
 from comp_env._text import decode_file
+from comp_env.networks.readers.loaded import checked_switch
 from comp_env.networks.readers.report import Report, counted, option
 from comp_env.networks.readers.tables.header import (
     SEPARATORS,
@@ -45,6 +46,7 @@ def read_table(
     header_row: int | None = None,
 ) -> Table:
     """Read a path or a pandas data frame. `roles` are the columns that the caller looks for."""
+    checked_switch("skip_invalid", skip_invalid)
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
     if header_row is not None:
@@ -61,20 +63,11 @@ def read_table(
     sample = first_rows(text, separator, (header_row or 0) + 100)
     names, units, start = read_heading(sample, separator, header_row, roles, report)
     fields = _split(text, separator, max(map(len, sample)), report)
-    table = Table(
-        report,
-        names,
-        units,
-        fields[start:],
-        np.arange(start, len(fields)) + 1,
-        roles=roles,
-        chosen=columns,
-        skip_invalid=skip_invalid,
-        decimal=decimal,
-        separator=separator,
-    )
+    fields, numbers = fields[start:], np.arange(start, len(fields)) + 1
+    table = Table(report, names, units, fields, numbers, roles, separator, decimal, skip_invalid)
+    table.choose(columns)
     _keep_data_rows(table)
-    _check_widths(table, text, len(fields))
+    _check_widths(table, text, start + len(fields))
     if is_data_frame(source):
         report.facts.remove(("Header", "row 1"))
         form = "numbered from 2, as in a spreadsheet"

@@ -2,54 +2,46 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from comp_env._checks import one_of
 from comp_env._types import BoolArray, FloatArray, IntArray
-from comp_env.networks.readers.loaded import checked_switch
 from comp_env.networks.readers.report import Report, counted, listed, option, quoted
 from comp_env.networks.readers.tables.names import Roles, column_key
 from comp_env.networks.readers.tables.numbers import evident_marks, parse_number, readings
 
 
+@dataclass(eq=False)
 class Table:
     """The rows still in use. Columns are known by their index."""
 
-    def __init__(
-        self,
-        report: Report,
-        names: list[str],
-        units: list[str],
-        fields: NDArray[np.object_],
-        numbers: IntArray,
-        *,
-        roles: Roles,
-        chosen: Mapping[str, str | None] | None,
-        skip_invalid: bool,
-        decimal: str | None,
-        separator: str,
-    ) -> None:
-        self.report = report
-        self.names = names
-        self.units = units  # as the header states them, or ""
-        self.fields = fields  # (row, column), text
-        self.numbers = numbers  # (row,), as a spreadsheet shows them
-        self.separator = separator
+    report: Report
+    names: list[str]
+    units: list[str]  # as the header states them, or ""
+    fields: NDArray[np.object_]  # (row, column), text
+    numbers: IntArray  # (row,), as a spreadsheet shows them
+    roles: Roles
+    separator: str
+    decimal: str | None  # the mark that the user gave, if any
+    skip_invalid: bool
+
+    def __post_init__(self) -> None:
+        self._keys = [column_key(name) for name in self.names]
+        self.chosen: dict[str, int | None] = {}  # the columns that the user gave a role
         self.filtered: set[int] = set()  # the columns that `where` names
-        self._keys = [column_key(name) for name in names]
-        self._roles = roles
-        self._skip_invalid = checked_switch("skip_invalid", skip_invalid)
-        self.decimal = decimal  # the mark that the user gave, if any
-        if not isinstance(chosen, Mapping | None):
+
+    def choose(self, columns: Mapping[str, str | None] | None) -> None:
+        if not isinstance(columns, Mapping | None):
             raise ValueError(
-                f"columns must map roles to names, like {{'lat': 'Y'}}, not {chosen!r}."
+                f"columns must map roles to names, like {{'lat': 'Y'}}, not {columns!r}."
             )
-        self.chosen = {
-            one_of("A role in columns", role, roles): self.named(name, "columns") if name else None
-            for role, name in (chosen or {}).items()
-        }
+        for role, name in (columns or {}).items():
+            one_of("A role in columns", role, self.roles)
+            self.chosen[role] = self.named(name, "columns") if name else None
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -76,7 +68,7 @@ class Table:
         """The column that the user chose for this role, or else the one with a usual name."""
         if role in self.chosen:
             return self.chosen[role]
-        for pattern in self._roles[role]:
+        for pattern in self.roles[role]:
             found = [i for i in self.matching(pattern) if i not in self.chosen.values()]
             if self._differ(found):
                 names = [self.names[i] for i in found]
@@ -96,17 +88,14 @@ class Table:
     ) -> tuple[FloatArray, BoolArray]:
         """The column's numbers, NaN where missing, and where it holds text that is no number."""
         texts = self.texts(column)
-        if parse is None:
-            decimal = self._decimal_mark(column)
-            parsed = {text: parse_number(text, decimal) for text in set(texts)}
-        else:
-            parsed = {text: parse(text) for text in set(texts)}
+        parse = parse or partial(parse_number, decimal=self._decimal_mark(column))
+        parsed = {text: parse(text) for text in set(texts)}
         values = [parsed[text] for text in texts]
         return np.array(values, dtype=float), np.array([v is None for v in values], dtype=bool)
 
     def refuse(self, invalid: BoolArray, column: int, wanted: str, advice: str = "") -> None:
         """Stop at the first invalid value, unless the user has asked to skip them."""
-        if invalid.any() and not self._skip_invalid:
+        if invalid.any() and not self.skip_invalid:
             row, others = int(invalid.argmax()), int(invalid.sum()) - 1
             more = f" (and so for {counted(others, 'more row')})" if others else ""
             raise self.error(
@@ -145,9 +134,9 @@ class Table:
 
     def _decimal_mark(self, column: int) -> str:
         """The mark of a column whose values may pass a thousand, where 1,234 has two readings."""
-        texts = self.texts(column)
         if self.decimal is not None:
             return self.decimal
+        texts = self.texts(column)
         marks = evident_marks(texts[:10_000]) or evident_marks(self.fields[:100].ravel()[:10_000])
         if len(marks) == 1:
             return marks.pop()

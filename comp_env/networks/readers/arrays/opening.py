@@ -19,8 +19,8 @@ from comp_env.networks.readers.arrays.stored import (
     Part,
     StoredArray,
     check_loaded_size,
+    choose_variable,
 )
-from comp_env.networks.readers.arrays.variables import choose_variable
 from comp_env.networks.readers.report import Report, listed, option
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
@@ -38,9 +38,7 @@ def open_arrays(source: Any, variable: str | None, *, numbered: bool = False) ->
         return _open_file(Path(source), variable, numbered)
     if isinstance(source, list | tuple) and source and isinstance(source[0], str | os.PathLike):
         files = [_open_file(Path(path), variable, False) for path in source]
-        report = Report(
-            f"{source[0]} and {len(source) - 1} more" if len(source) > 1 else str(source[0])
-        )
+        report = Report(str(source[0]) + f" and {len(source) - 1} more" * (len(source) > 1))
         if any(file.outer for file in files):
             raise report.error("each file of a list must hold one plain array, not a cell array.")
         parts = [file.parts[0] for file in files]
@@ -65,11 +63,7 @@ def _in_memory(source: Any, report: Report) -> StoredArray:
     except (TypeError, ValueError, RuntimeError) as error:
         raise report.error(f"NumPy cannot read it ({error}).") from None
     check_loaded_size(sum(array.nbytes for array in arrays), report)
-    masked = (isinstance(array, np.ma.MaskedArray) for array in arrays)
-    parts = [
-        np.ma.filled(array * 1.0, np.nan) if has_mask else np.array(array)
-        for array, has_mask in zip(arrays, masked, strict=True)
-    ]
+    parts = [np.ma.filled(a * 1.0, np.nan) if np.ma.isMA(a) else np.array(a) for a in arrays]
     return StoredArray(parts, outer, report)
 
 
@@ -150,7 +144,6 @@ def _npy_header(archive: zipfile.ZipFile, member: str) -> tuple[tuple[int, ...],
     npy = np.lib.format
     with archive.open(member) as file:
         is_short = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(
-            file
-        )
+        read_header = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
     return shape, math.prod(shape) * dtype.itemsize

@@ -1,6 +1,5 @@
 """From a table, wide or long, to the gain of every link."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from comp_env.networks.readers.gains.columns import (
     leave_out_margin,
     long_value_column,
     natural_order,
+    totals,
     wide_columns,
 )
 from comp_env.networks.readers.gains.quantities import Scale
@@ -19,7 +19,7 @@ from comp_env.networks.readers.loaded import MAX_LINKS
 from comp_env.networks.readers.report import Report, counted, listed, option, quoted
 from comp_env.networks.readers.tables.degrees import fraction_columns
 from comp_env.networks.readers.tables.filters import identity, warn_of_mixed_carriers
-from comp_env.networks.readers.tables.names import BS_SCOPE, TOTAL, column_key
+from comp_env.networks.readers.tables.names import BS_SCOPE
 from comp_env.networks.readers.tables.numbers import is_missing, parse_small_number
 from comp_env.networks.readers.tables.positions import position_columns
 from comp_env.networks.readers.tables.table import Table
@@ -93,10 +93,8 @@ def _link_columns(table: Table, value: int) -> tuple[list[int], int]:
         identifying |= {f"{axis} {part}": column for part, column in parts.items()}
     table.note_columns(**identifying, bs=bs, value=value)
     for column in [bs] if ue is None else [ue, bs]:  # a pivot table's margins, once it is melted
-        texts = table.texts(column)
-        totals = {text for text in set(texts) if re.fullmatch(TOTAL, column_key(text))}
-        if 0 < len(totals) < len(set(texts)):
-            table.leave_out(np.array([text in totals for text in texts]), "a total")
+        if not (is_total := totals(table, column)).all():
+            table.leave_out(is_total, "a total")
     for column in (*identifying.values(), bs):
         absent = np.array([is_missing(text) for text in table.fields[:, column]], dtype=bool)
         if absent.all():
