@@ -1,9 +1,13 @@
 """The benchmark reports what it should. No test depends on how fast anything is."""
 
 import json
+import sys
+import time
 
 import pytest
 
+from comp_env.benchmark.step import profile
+from comp_env.benchmark.timing import GreedyRun
 from comp_env.cli import main
 
 QUICK = ["bench", "--env", "CoMP-DC-small-v0", "--steps", "5", "--seconds", "0.01"]
@@ -24,14 +28,38 @@ def _stand_in_for_mobile_env(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
 
-def test_the_split_covers_every_stage_and_adds_up(capsys):
+def test_the_split_charges_each_part_with_what_a_step_spends_in_it(monkeypatch):
+    """On a clock that only some functions move, each by its own number of seconds."""
+    run, clock = GreedyRun("CoMP-DC-small-v0"), [0]
+    costs = {
+        "RayleighFading.__call__": 1,
+        "find_eigenmodes": 2,
+        "search_clusters": 4,
+        "pack_greedily": 8,  # twice: in the policy, and to settle its request
+        "_rates": 32,
+        "observe": 64,
+        "ProportionalFairness.updated": 128,
+    }
+
+    def charge(frame, event, _):
+        clock[0] += costs.get(frame.f_code.co_qualname, 0) * (event == "call")
+
+    monkeypatch.setattr(time, "process_time", lambda: clock[0] / 1e3)
+    sys.setprofile(charge)
+    try:
+        step = profile(run, 3)
+    finally:
+        sys.setprofile(None)
+    parts = ["fading", "svd", "search", "packing", "achieved_rates", "observation", "other"]
+    assert list(step["split_ms"]) == parts
+    assert list(step["split_ms"].values()) == pytest.approx([1, 2, 4, 16, 32, 64, 128])
+    assert step["cpu_ms"] == pytest.approx(247)
+
+
+def test_the_json_has_every_figure(capsys):
     main([*QUICK, "--json", "--reference", "tests.literal:plan_clusters", "--suite", "calls"])
     report = json.loads(capsys.readouterr().out)
-    split = report["step"]["split_ms"]
-    stages = ["fading", "svd", "search", "packing", "achieved_rates", "observation"]
-    assert list(split) == [*stages, "other"]
-    assert all(split[stage] > 0 for stage in stages)
-    assert sum(split.values()) == pytest.approx(report["step"]["cpu_ms"])
+    assert list(report["step"]) == ["cpu_ms", "split_ms", "steps_per_second", "peak_memory_mb"]
     peer = report["peer"]
     assert peer["speed_ratio"] == pytest.approx(peer["peer_cpu_ms"] / peer["cpu_ms"])
     assert report["reference"]["clusters"] == 12

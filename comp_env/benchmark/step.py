@@ -1,62 +1,56 @@
 """Where one step's time goes, and how it compares with other implementations."""
 
-import contextlib
 import importlib.util
 import os
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
-from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 
-from comp_env import env as env_module
-from comp_env.benchmark.timing import GreedyRun, peak_memory_mb, side_by_side
-from comp_env.phy import plan_clusters, planning
-from comp_env.simulation import simulator as simulator_module
-from comp_env.simulation.simulator import Simulator
+from comp_env.baselines import greedy
+from comp_env.benchmark.timing import GreedyRun, cpu_seconds, peak_memory_mb, side_by_side
+from comp_env.observation import observe
+from comp_env.phy import plan_clusters
+from comp_env.phy.rates import rates_of_selections
 
 PEER = "mobile-large-central-v0"
 
 
 def profile(run: GreedyRun, steps: int) -> dict[str, Any]:
     """CPU time per step with its split, steps per second of wall time, and peak memory."""
-    stages = [
-        ("fading", Simulator, "_draw_channel"),
-        ("svd", planning, "find_eigenmodes"),
-        ("search", planning, "search_clusters"),
-        ("packing", run, "policy"),
-        ("packing", Simulator, "_settle"),
-        ("achieved_rates", simulator_module, "rates_of_selections"),
-        ("observation", env_module, "observe"),
-    ]
-    spent = {stage: 0.0 for stage, _, _ in stages}
-
-    def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            start = time.thread_time()
-            result = function(*arguments)
-            spent[stage] += time.thread_time() - start
-            return result
-
-        return call
-
-    with contextlib.ExitStack() as patches:
-        for stage, owner, name in stages:
-            patches.enter_context(
-                mock.patch.object(owner, name, timed(stage, getattr(owner, name)))
-            )
-        cpu, wall = time.process_time(), time.perf_counter()
-        for _ in range(steps):
-            run()
-        cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-    spent["other"] = cpu - sum(spent.values())
+    split: Counter[str] = Counter()
+    cpu = wall = 0.0
+    for _ in range(steps):
+        start = time.perf_counter()
+        cpu += cpu_seconds(run)
+        wall += time.perf_counter() - start
+        split.update(_time_parts(run))
+    spent = {**split, "other": cpu - split.total()}
     return {
         "cpu_ms": 1e3 * cpu / steps,
-        "split_ms": {stage: 1e3 * seconds / steps for stage, seconds in spent.items()},
+        "split_ms": {part: 1e3 * seconds / steps for part, seconds in spent.items()},
         "steps_per_second": steps / wall,
         "peak_memory_mb": peak_memory_mb(),
+    }
+
+
+def _time_parts(run: GreedyRun) -> dict[str, float]:
+    """CPU seconds of each part of a step, run once more on the current block."""
+    now = run.simulator
+    request = greedy(run.observation).astype(bool)[None]
+    sent = request[:, : len(now.membership)]
+    svd = cpu_seconds(now.planner.decompose, now.estimate)
+    rates = cpu_seconds(rates_of_selections, now.channel, now.plans, sent)
+    return {
+        "fading": cpu_seconds(now.channels.draw, now.block),
+        "svd": svd,
+        "search": cpu_seconds(now.plan) - svd,
+        "packing": cpu_seconds(greedy, run.observation) + cpu_seconds(now.preview, request) - rates,
+        "achieved_rates": rates,
+        "observation": cpu_seconds(observe, now),
     }
 
 
@@ -86,7 +80,7 @@ def against_reference(
     run: GreedyRun, reference: Callable[..., object], clusters: int
 ) -> dict[str, float]:
     """CPU time of another `plan_clusters` beside ours, on evenly spread clusters of one block."""
-    simulator: Simulator = run.env.get_wrapper_attr("simulator")
+    simulator = run.simulator
     count = len(simulator.membership)
     chosen = np.linspace(0, count - 1, min(clusters, count)).round().astype(int)
     block = (simulator.estimate, simulator.gain, simulator.fairness.weights)
@@ -96,12 +90,10 @@ def against_reference(
         function(*block, simulator.membership[chosen], max_rank=max_rank)
 
     ours = side_by_side({"ours": lambda: plan(plan_clusters)}, 0.2)["ours"]
-    start = time.process_time()
     try:
-        plan(reference)
+        theirs = cpu_seconds(plan, reference)
     except TypeError as error:
         raise ValueError(f"reference must take the arguments of plan_clusters: {error}.") from error
-    theirs = time.process_time() - start
     return {
         "clusters": len(chosen),
         "cpu_ms": 1e3 * ours,

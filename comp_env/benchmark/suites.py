@@ -2,7 +2,6 @@
 
 import functools
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -95,13 +94,9 @@ def parallel(seconds: float) -> Figures:
     for vector in vectors:
         vector.close()
     # On a shared host, other users slow some turns, and two cores more often than one.
-    summaries: dict[str, Callable[[list[float]], float]] = {
-        "median": statistics.median,
-        "best": min,
-    }
     figures: Figures = {}
-    for which, summary in summaries.items():
-        step = {name: summary(times) for name, times in turns.items()}
+    for which, quantile in [("median", 0.5), ("best", 0.0)]:
+        step = {name: float(np.quantile(times, quantile)) for name, times in turns.items()}
         figures[f"two workers, × one ({which} turns)"] = (
             2 * step["one worker"] / step["two workers"]
         )
@@ -148,14 +143,8 @@ def agreement(seconds: float) -> Figures:
 
 def _agrees(env: CoMPClusteringEnv) -> Any:
     now = env.simulator
-    exhaustive = plan_clusters(
-        now.estimate,
-        now.gain,
-        now.fairness.weights,
-        now.membership,
-        max_rank=env.config.max_rank,
-        search="exhaustive",
-    )
+    block = (now.estimate, now.gain, now.fairness.weights, now.membership)
+    exhaustive = plan_clusters(*block, max_rank=env.config.max_rank, search="exhaustive")
     return (exhaustive.precoder == now.plans.precoder).all(axis=(1, 2))
 
 

@@ -4,11 +4,12 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 
 from comp_env.baselines import greedy
+from comp_env.simulation.simulator import Simulator
 
 _WARM_UP = 20  # blocks; the first PF weights are far from typical ones
 
@@ -18,15 +19,24 @@ class GreedyRun:
 
     def __init__(self, env_id: str = "CoMP-DC-v0", **settings: Any) -> None:
         self.env = gym.make(env_id, **settings)
-        self.policy = greedy
         self.observation, _ = self.env.reset(seed=0)
         for _ in range(_WARM_UP):
             self()
 
+    @property
+    def simulator(self) -> Simulator:
+        return cast(Simulator, self.env.get_wrapper_attr("simulator"))
+
     def __call__(self) -> None:
-        self.observation, _, _, truncated, _ = self.env.step(self.policy(self.observation))
+        self.observation, _, _, truncated, _ = self.env.step(greedy(self.observation))
         if truncated:
             self.observation, _ = self.env.reset()
+
+
+def cpu_seconds(task: Callable[..., object], *arguments: object) -> float:
+    start = time.process_time()
+    task(*arguments)
+    return time.process_time() - start
 
 
 def side_by_side(tasks: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:

@@ -52,6 +52,11 @@ class ClusterPlanner:
         starts = np.unique(entries // _BATCH_ENTRIES, return_index=True)[1].tolist()
         self._batches = list(itertools.pairwise([*starts, len(membership)]))
 
+    def decompose(self, estimate: Channel) -> None:
+        """Only the SVDs of `plan`, for timing them."""
+        for batch in self._batches:
+            find_eigenmodes(estimate, self._clusters, *batch, self._max_rank)
+
     def plan(self, estimate: Channel, weights: FloatArray) -> Plans:
         """`estimate` is contiguous complex64, and `weights` float64."""
         clusters = self._clusters

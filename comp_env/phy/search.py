@@ -13,15 +13,7 @@ from comp_env._jit import kernel, step
 from comp_env._types import ComplexArray, FloatArray, IntArray
 from comp_env.phy.clusters import Clusters
 from comp_env.phy.irc import Combiner, combine, new_combiner
-from comp_env.phy.lanes import (
-    WIDTH,
-    as_table,
-    largest_lane,
-    maximum,
-    peek,
-    poke,
-    spread,
-)
+from comp_env.phy.lanes import WIDTH, as_table, largest_lane, maximum, peek, poke, spread
 from comp_env.phy.met import (
     Met,
     Progress,
