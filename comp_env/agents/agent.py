@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,11 @@ from torch import Tensor
 from comp_env._checks import suggestion, whole_number
 from comp_env._types import Action, FloatArray, Observation
 from comp_env.agents import files
-from comp_env.agents.graph import OBSERVATION_KEYS, ClusterGraphNetwork, one_thread
-from comp_env.agents.recipes import RECIPES
+from comp_env.agents.graph import INPUTS, OBSERVATION_KEYS, ClusterGraphNetwork, one_thread
 from comp_env.wrappers.priorities import Decoder
 
 AGENT_FILE = "agent.safetensors"
-_SHIPPED = Path(__file__).parent / "weights"
+_SHIPPED = {path.stem: path for path in sorted(Path(__file__).parent.glob("weights/*"))}
 _NETWORK = "network."
 
 
@@ -68,7 +67,7 @@ class Agent:
 
     def untrained(self) -> "Agent":
         """The control: the same decoder and a new network of this shape, whose priorities are 0."""
-        network = _new_network(self._network.width, self._network.depth)
+        network = _new_network(self._network.width, self._network.depth, self._network.inputs)
         return Agent(network, self._decoder, {"steps": 0})
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -92,16 +91,14 @@ def load(name_or_path: str | os.PathLike[str]) -> Agent:
     """
     if not isinstance(name_or_path, str | os.PathLike):
         raise ValueError(f"load takes an agent's name or path, not {name_or_path!r}.")
-    if name_or_path in RECIPES:
-        path = _SHIPPED / f"{name_or_path}.safetensors"
-    else:
-        path = Path(name_or_path).expanduser()
+    shipped = _SHIPPED.get(name_or_path) if isinstance(name_or_path, str) else None
+    path = shipped or Path(name_or_path).expanduser()
     if path.is_dir():
         path /= AGENT_FILE
     if not path.is_file():
         raise files.AgentFileError(
             f"There is no agent file {path}, nor a shipped agent of that name. "
-            f"{suggestion(name_or_path, RECIPES)}"
+            f"{suggestion(name_or_path, _SHIPPED)}"
         )
     fields, tensors = files.read(path)
     with files.damage_reported(path):
@@ -117,6 +114,10 @@ def stored_form(agent: Agent) -> tuple[dict[str, Any], dict[str, Tensor]]:
         "depth": network.depth,
         "training": agent.training,
     }
+    # Only unusual inputs count, so that the checksums of format 1, and the stored drops that are
+    # found by them, stay valid.
+    if network.inputs != INPUTS:
+        fields["inputs"] = network.inputs
     return fields, dict(network.state_dict(prefix=_NETWORK))
 
 
@@ -124,7 +125,7 @@ def from_stored_form(fields: Mapping[str, Any], tensors: Mapping[str, Any]) -> A
     width = whole_number("width", fields["width"], 1, 1024)
     depth = whole_number("depth", fields["depth"], 0, 32)
     whole_number("steps", fields["training"]["steps"], 0)
-    network = _new_network(width, depth)
+    network = _new_network(width, depth, fields.get("inputs", INPUTS))
     network.load_state_dict(
         {
             name.removeprefix(_NETWORK): torch.as_tensor(tensor)
@@ -135,11 +136,11 @@ def from_stored_form(fields: Mapping[str, Any], tensors: Mapping[str, Any]) -> A
     return Agent(network, Decoder(fields["decoder"], fields["scale"]), fields["training"])
 
 
-def _new_network(width: int, depth: int) -> ClusterGraphNetwork:
+def _new_network(width: int, depth: int, inputs: Sequence[str]) -> ClusterGraphNetwork:
     """Always the same one, and made without moving the user's random numbers."""
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(0)
-        return ClusterGraphNetwork(width, depth)
+        return ClusterGraphNetwork(width, depth, inputs)
 
 
 def _check_observation(observation: Observation) -> None:

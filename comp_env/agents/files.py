@@ -2,6 +2,8 @@
 
 One file is replaced in one step, so a kill never leaves weights beside the wrong settings. Nothing
 in it is code, and a checksum covers both parts.
+
+Format 2 adds the names of the network's `inputs`. Those of format 1 are `graph.INPUTS`.
 """
 
 import hashlib
@@ -16,8 +18,9 @@ import torch
 from torch import Tensor
 
 from comp_env._files import write_atomically
+from comp_env.agents.graph import INPUTS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER_KEY = "comp_env"
 _MAX_BYTES = 2**31
 
@@ -27,14 +30,15 @@ class AgentFileError(ValueError):
 
 
 def write(path: Path, kind: str, fields: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> None:
-    header = json.loads(json.dumps({"kind": kind, "format_version": FORMAT_VERSION, **fields}))
+    header = {"kind": kind, "format_version": FORMAT_VERSION, "inputs": INPUTS, **fields}
+    header = json.loads(json.dumps(header))
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
     header["sha256"] = checksum(header, tensors)
     write_atomically(path, safetensors.torch.save(tensors, {_HEADER_KEY: json.dumps(header)}))
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    """A file's JSON fields and tensors, once its version and checksum have been checked."""
+    """A file's JSON fields and tensors, once its version, checksum and inputs have been checked."""
     _refuse_other_files(path)
     with damage_reported(path), safetensors.safe_open(path, "pt") as file:
         metadata = file.metadata() or {}
@@ -52,6 +56,11 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
             raise ValueError("its checksum does not match")
         if not all(tensor.isfinite().all() for tensor in tensors.values()):
             raise ValueError("some weights are not finite")
+        inputs = INPUTS if header["format_version"] == 1 else header["inputs"]
+        if unknown := [name for name in inputs if name not in INPUTS]:
+            raise AgentFileError(
+                f"{path} needs the inputs {unknown}, which this comp-env lacks. Upgrade comp-env."
+            )
     return header, tensors
 
 

@@ -1,6 +1,6 @@
 """A network over the cluster–BS graph whose weights are shared by all clusters and all BSs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import torch
@@ -14,14 +14,25 @@ OBSERVATION_KEYS = (
     "membership",
     "mask",
 )
-_FEATURES = 9
+INPUTS = (
+    "weighted_rate",
+    "long_term_rate",
+    "sum_rate",
+    "streams",
+    "recent_surplus",
+    "long_term_need",
+    "stream_rate",
+    "size",
+    "single",
+)
 _TINY = 1e-20
 
 
-def cluster_features(observation: Mapping[str, Tensor]) -> Tensor:
-    """The hand-made inputs (batch, cluster, 9). No input names a cluster, a BS or a UE.
+def cluster_features(observation: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """The hand-made inputs (batch, cluster) by name. None identifies a cluster, a BS or a UE.
 
-    The constants only bring each input near unit spread. Stored agents depend on every line here.
+    The constants only bring each near unit spread. Agent files hold these names, so a changed
+    input needs a new one.
     """
     mask = observation["mask"]
     count = mask.sum(1, keepdim=True).clamp(min=1)
@@ -36,18 +47,17 @@ def cluster_features(observation: Mapping[str, Tensor]) -> Tensor:
     weighted, long_term = relative("cluster_rate"), relative("cluster_long_term_rate")
     total, streams = relative("cluster_sum_rate"), relative("cluster_streams")
     stream_rate = observation["cluster_sum_rate"] / observation["cluster_streams"].clamp(min=1)
-    features = (
-        4 * weighted,
-        4 * long_term,
-        2 * total,
-        4 * streams,
-        8 * (long_term - weighted),  # whether the plan's UEs have lately had more than usual
-        2 * (long_term - total),  # how poor they are in the long run
-        3 * (stream_rate.log1p() - 1.4),  # the SINR, on which the gain of IRC depends
-        3 * (size.log() - 0.9),
-        2.0 * (size == 1),
-    )
-    return torch.stack(features, dim=2) * mask[..., None]
+    return {
+        "weighted_rate": 4 * weighted,
+        "long_term_rate": 4 * long_term,
+        "sum_rate": 2 * total,
+        "streams": 4 * streams,
+        "recent_surplus": 8 * (long_term - weighted),  # its UEs have lately had more than usual
+        "long_term_need": 2 * (long_term - total),  # how poor they are in the long run
+        "stream_rate": 3 * (stream_rate.log1p() - 1.4),  # the SINR, which sets the gain of IRC
+        "size": 3 * (size.log() - 0.9),
+        "single": 2.0 * (size == 1),
+    }
 
 
 class _MessagePass(nn.Module):
@@ -76,25 +86,27 @@ class ClusterGraphNetwork(nn.Module):
     outside `mask`. No weight's shape depends on the network's size. Untrained, every score is 0.
     """
 
-    def __init__(self, width: int, depth: int) -> None:
+    def __init__(self, width: int, depth: int, inputs: Sequence[str] = INPUTS) -> None:
         super().__init__()
-        self.width, self.depth = width, depth
-        self.embed = nn.Sequential(nn.Linear(_FEATURES, width), nn.ReLU(), nn.Linear(width, width))
+        self.width, self.depth, self.inputs = width, depth, tuple(inputs)
+        count = len(inputs)
+        self.embed = nn.Sequential(nn.Linear(count, width), nn.ReLU(), nn.Linear(width, width))
         self.passes = nn.ModuleList(_MessagePass(width) for _ in range(depth))
-        self.score = nn.Linear(width + _FEATURES, 1, bias=False)
+        self.score = nn.Linear(width + count, 1, bias=False)
         nn.init.zeros_(self.score.weight)
 
     def forward(self, observation: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         """Scores (batch, C) and summaries (batch, width), from a batch of float observations."""
-        slots = observation["mask"].shape[1]
-        used = 1 + int((observation["mask"].amax(0) * torch.arange(slots).to(self.device)).max())
+        mask, slots = observation["mask"], observation["mask"].shape[1]
+        used = 1 + int((mask.amax(0) * torch.arange(slots).to(mask.device)).max())
         observation = {key: observation[key][:, :used] for key in OBSERVATION_KEYS}
         mask = observation["mask"]
 
         edges = observation["membership"] * mask[..., None]  # (batch, cluster, bs)
         to_bs = (edges / edges.sum(1, keepdim=True).clamp(min=1)).transpose(1, 2)
         to_cluster = edges / edges.sum(2, keepdim=True).clamp(min=1)
-        features = cluster_features(observation)
+        named = cluster_features(observation)
+        features = torch.stack([named[name] for name in self.inputs], dim=2) * mask[..., None]
         state = self.embed(features)
         for message_pass in self.passes:
             state = message_pass(state, to_bs, to_cluster)
@@ -103,10 +115,6 @@ class ClusterGraphNetwork(nn.Module):
         scores = 0.1 * self.score(torch.cat([state, features], dim=2))[..., 0] * mask
         summary = (mask[:, None] @ state)[:, 0] / mask.sum(1, keepdim=True).clamp(min=1)
         return nn.functional.pad(scores, (0, slots - used)), summary
-
-    @property
-    def device(self) -> torch.device:
-        return self.score.weight.device
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
@@ -39,25 +40,32 @@ def from_sb3(model: BaseAlgorithm, env: gym.Env[Any, Any]) -> Policy:
 class _Statistics:
     """What `VecNormalize` does to observations. A copy of that class cannot be pickled."""
 
-    normalize_obs: Any = VecNormalize.normalize_obs
-    _normalize_obs = VecNormalize._normalize_obs
-
     def __init__(self, normalizer: VecNormalize) -> None:
-        for name in ("norm_obs", "norm_obs_keys", "obs_rms", "clip_obs", "epsilon"):
-            setattr(self, name, copy.deepcopy(vars(normalizer).get(name)))
+        self._moments = copy.deepcopy(normalizer.obs_rms)
+        self._clip, self._epsilon = normalizer.clip_obs, normalizer.epsilon
+
+    def __call__(self, observation: Any) -> Any:
+        if not isinstance(self._moments, dict):
+            return self._scaled(observation, self._moments)
+        moments = self._moments.items()
+        return observation | {key: self._scaled(observation[key], each) for key, each in moments}
+
+    def _scaled(self, values: Any, moments: Any) -> Any:
+        scaled = (values - moments.mean) / np.sqrt(moments.var + self._epsilon)
+        return scaled.clip(-self._clip, self._clip).astype(np.float32)
 
 
 class _Predict:
     def __init__(self, policy: BasePolicy, normalizer: VecNormalize | None) -> None:
         self._policy = policy
-        self._statistics = None if normalizer is None else _Statistics(normalizer)
+        self._statistics = _Statistics(normalizer) if normalizer and normalizer.norm_obs else None
 
     def __call__(self, observation: Any) -> Any:
         masks = {}
         if isinstance(self._policy, MaskableActorCriticPolicy):
             masks["action_masks"] = self._free_clusters(observation)
         if self._statistics is not None:
-            observation = self._statistics.normalize_obs(observation)
+            observation = self._statistics(observation)
         with one_thread():
             return self._policy.predict(observation, deterministic=True, **masks)[0]
 

@@ -41,6 +41,16 @@ class TestVersion1:
         assert np.flatnonzero(agent(observation)).tolist() == RECORDED["selection"]
         assert (agent(observation) != agent.untrained()(observation)).any()
 
+    def test_the_checksum_is_the_same_after_saving_in_the_present_format(self, tmp_path):
+        agents.load(AGENT).save(tmp_path / "new")
+        assert [files.read(path)[0]["format_version"] for path in (AGENT, tmp_path / "new")] == [
+            1,
+            2,
+        ]
+        assert {agents.load(path).checksum for path in (AGENT, tmp_path / "new")} == {
+            "eb4f50572f29d4b9c5816ace650f7e5a3624846b75df07d682ec52b90ffb794d"
+        }
+
     def test_the_checkpoint_resumes_to_that_agent(self, tmp_path):
         shutil.copy(VERSION_1 / "checkpoint.safetensors", tmp_path)
         before = agents.load(tmp_path / "checkpoint.safetensors")
@@ -65,6 +75,31 @@ def test_an_agent_survives_saving_and_pickling(tmp_path):
         assert copy.checksum == agent.checksum != agent.untrained().checksum
         np.testing.assert_array_equal(copy.priorities(observation), agent.priorities(observation))
     assert joblib.hash(copies[0].untrained()) == joblib.hash(copies[1].untrained())
+
+
+def test_a_file_names_its_inputs_and_gets_them_in_that_order(tmp_path):
+    agent, observation = agents.load(AGENT), first_observation()
+    agent.save(tmp_path / "file")
+    fields, tensors = files.read(tmp_path / "file")
+    assert len(set(fields["inputs"])) == 9
+    for name in ("network.embed.0.weight", "network.score.weight"):
+        tensors[name][:, -9:] = tensors[name][:, -9:].flip(1)
+    files.write(tmp_path / "file", "agent", fields | {"inputs": fields["inputs"][::-1]}, tensors)
+    agents.load(tmp_path / "file").save(tmp_path / "copy")
+    copy = agents.load(tmp_path / "copy")
+    np.testing.assert_allclose(
+        copy.priorities(observation), agent.priorities(observation), atol=1e-6
+    )
+    with pytest.raises(ValueError, match="start has other inputs"):
+        agents.train(tmp_path / "run", start=copy)
+
+
+def test_an_input_that_this_version_lacks_is_named(tmp_path):
+    fields, tensors = files.read(AGENT)
+    del fields["format_version"]
+    files.write(tmp_path / "file", "agent", fields | {"inputs": ["size", "weather"]}, tensors)
+    with pytest.raises(ValueError, match=r"needs the inputs \['weather'\].*Upgrade comp-env"):
+        agents.load(tmp_path / "file")
 
 
 def test_loading_and_deciding_unpickle_nothing_and_leave_torch_as_it_was(monkeypatch):
@@ -123,7 +158,7 @@ def test_a_flipped_bit_or_a_cut_is_reported(tmp_path_factory, data):
         (b"PK\x03\x04 and the rest", "from_sb3"),
         (safetensors.torch.save(ONE_TENSOR), "did not write it"),
         (
-            safetensors.torch.save(ONE_TENSOR, {"comp_env": '{"format_version": 2}'}),
+            safetensors.torch.save(ONE_TENSOR, {"comp_env": '{"format_version": 3}'}),
             "Upgrade comp-env",
         ),
         (safetensors.torch.save(ONE_TENSOR, {"comp_env": "[]"}), "damaged"),
@@ -165,6 +200,13 @@ def test_untrained_it_is_its_decoders_baseline():
     agent, observation = agents.load(AGENT), first_observation()
     expected = getattr(baselines, agent.decoder)(observation)
     np.testing.assert_array_equal(agent.untrained()(observation), expected)
+
+
+def test_deciding_imports_nothing_of_training():
+    code = "import sys, comp_env; comp_env.agents.load('ppo'); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "comp_env.agents.agent" in modules
+    assert not {"stable_baselines3", "comp_env.agents.training"} & set(modules)
 
 
 def test_without_torch_the_package_imports_and_load_names_the_extra():

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -10,8 +11,9 @@ import numpy as np
 import pytest
 
 from comp_env import agents
-from comp_env.agents.runs import RunFolder
-from comp_env.agents.sampling import ScoreSamples
+from comp_env.agents import files
+from comp_env.agents.training.runs import RunFolder
+from comp_env.agents.training.sampling import ScoreSamples
 from comp_env.cli import main
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
@@ -185,6 +187,37 @@ def test_a_folder_with_another_run_is_left_alone(finished, change, message):
     with pytest.raises(ValueError, match=message):
         train(finished, **change)
     assert agent_bytes(finished) == before
+
+
+def rewritten(finished, folder, part, change):
+    """A copy of a run as another version, with other fields, would have stored it."""
+    shutil.copytree(finished, folder, dirs_exist_ok=True)
+    fields, tensors = files.read(folder / "checkpoint.safetensors")
+    change(fields["training"][part])
+    files.write(folder / "checkpoint.safetensors", "checkpoint", fields, tensors)
+    return agents.load(folder / "checkpoint.safetensors")
+
+
+@pytest.mark.parametrize(
+    ("part", "name", "change", "message"),
+    [
+        ("config", "shadowing_db", {"shadowing_db": 4}, r"shadowing_db=8.0 \(not 4.0\)"),
+        ("recipe", "epochs", {"recipe": TINY.replace(epochs=3)}, r"epochs=2 \(not 3\)"),
+    ],
+)
+def test_a_field_that_the_stored_run_lacks_is_at_its_default(
+    finished, tmp_path, part, name, change, message
+):
+    stored = rewritten(finished, tmp_path, part, lambda fields: fields.pop(name))
+    with pytest.raises(ValueError, match=message):
+        train(tmp_path, **change)
+    assert train(tmp_path).checksum == agents.load(tmp_path).checksum == stored.checksum
+
+
+def test_a_run_with_a_field_that_this_version_lacks_is_left_alone(finished, tmp_path):
+    rewritten(finished, tmp_path, "config", lambda fields: fields.update(weather="rain"))
+    with pytest.raises(ValueError, match="weather=rain"):
+        train(tmp_path)
 
 
 def test_an_agent_without_a_checkpoint_is_not_overwritten(finished, tmp_path):

@@ -7,18 +7,16 @@ weights as one that was never stopped.
 
 import math
 import time
-from typing import Any
 
 import numpy as np
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
 from comp_env.agents.agent import Agent
-from comp_env.agents.ppo import ManySamplePPO
 from comp_env.agents.recipes import Recipe
-from comp_env.agents.runs import Row, RunFolder
-from comp_env.agents.sampling import PRIORITY_SCALE
+from comp_env.agents.training.ppo import ManySamplePPO
+from comp_env.agents.training.runs import RunFolder
+from comp_env.agents.training.sampling import PRIORITY_SCALE
 from comp_env.agents.validation import Validation
 from comp_env.wrappers.priorities import Decoder
 
@@ -59,7 +57,9 @@ class Trainer:
         ) as bar:
             for number in range(len(folder.rows), self._rounds + 1):
                 began = time.perf_counter()
-                row = self._play_round(number, bar) if number else {}
+                # Env i's drop has this seed plus i: far below validation and test drops' ranges.
+                seed = int(np.random.SeedSequence([self._seed, number]).generate_state(1)[0])
+                row = model.play(seed, self._round_steps, bar.update) if number else {}
                 agent = self._agent()
                 if validation and number in validated:
                     row |= validation.gains(agent)
@@ -73,25 +73,7 @@ class Trainer:
                 folder.save(agent, model.policy, row)
         return self._agent()
 
-    def _play_round(self, number: int, bar: "tqdm[Any]") -> Row:
-        # Env i's drop has this seed plus i: far below the ranges of validation and test drops.
-        self.model.restart(int(np.random.SeedSequence([self._seed, number]).generate_state(1)[0]))
-        self.model.learn(
-            self._round_steps, _Advance(bar), log_interval=1, reset_num_timesteps=False
-        )
-        return self.model.pop_statistics()
-
     def _agent(self) -> Agent:
         training = self._folder.description | {"steps": self.model.num_timesteps}
         decoder = Decoder(self._recipe.decoder, PRIORITY_SCALE)
         return Agent(self.model.policy.network, decoder, training)
-
-
-class _Advance(BaseCallback):
-    def __init__(self, bar: "tqdm[Any]") -> None:
-        super().__init__()
-        self._bar = bar
-
-    def _on_step(self) -> bool:
-        self._bar.update(self.num_timesteps - self._bar.n)
-        return True

@@ -14,11 +14,11 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 
 from comp_env._checks import one_of, require, whole_number
 from comp_env.agents.agent import Agent, load
-from comp_env.agents.graph import one_thread
+from comp_env.agents.graph import INPUTS, one_thread
 from comp_env.agents.recipes import Recipe, chosen_recipe
-from comp_env.agents.runs import RunFolder
-from comp_env.agents.sampling import make_training_env
-from comp_env.agents.trainer import Trainer
+from comp_env.agents.training.runs import RunFolder
+from comp_env.agents.training.sampling import make_training_env
+from comp_env.agents.training.trainer import Trainer
 from comp_env.agents.validation import Validation
 from comp_env.compilation import compile_kernels
 from comp_env.config import Config
@@ -62,6 +62,8 @@ def train(
         progress: show a progress bar and each validation.
     """
     start = start if start is None or isinstance(start, Agent) else load(start)
+    if start is not None and start._network.inputs != INPUTS:
+        raise ValueError(f"start has other inputs than the ones that training uses, {INPUTS}.")
     recipe = chosen_recipe(recipe, start)
     if steps is not None:
         recipe = recipe.replace(steps=steps)

@@ -1,12 +1,13 @@
 """A training run's folder: its checkpoint, latest agent, settings and logs."""
 
 import csv
+import dataclasses
 import io
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import filelock
 from stable_baselines3.common.logger import TensorBoardOutputFormat
@@ -15,10 +16,12 @@ from comp_env._files import write_atomically
 from comp_env.agents import files
 from comp_env.agents.agent import AGENT_FILE, Agent, from_stored_form, stored_form
 from comp_env.agents.policies import GraphPolicy
+from comp_env.agents.recipes import Recipe
+from comp_env.agents.training.ppo import STATISTICS
 from comp_env.agents.validation import GAINS
+from comp_env.config import Config
 
-Row: TypeAlias = dict[str, float]
-COLUMNS = ("steps", "seconds", "reward", "approx_kl", "clip_fraction", *GAINS)
+COLUMNS = ("steps", "seconds", *STATISTICS, *GAINS)
 _OPTIMIZER = "optimizer."
 
 
@@ -28,7 +31,7 @@ class RunFolder:
     def __init__(self, path: Path, description: Mapping[str, Any], tensorboard: bool) -> None:
         self.path = path
         self.description: dict[str, Any] = json.loads(json.dumps(description))
-        self.rows: list[Row] = []
+        self.rows: list[dict[str, float]] = []
         self._checkpoint = path / "checkpoint.safetensors"
         self._tensorboard = tensorboard
 
@@ -57,12 +60,14 @@ class RunFolder:
         fields, tensors = files.read(self._checkpoint)
         with files.damage_reported(self._checkpoint):
             agent, rows = from_stored_form(fields, tensors), list(fields["rows"])
-            differences = list(_differences(agent.training, self.description))
+            differences = list(_differences(_with_defaults(agent.training), self.description))
         if differences:
             raise ValueError(
                 f"{self.path} holds a run with {', '.join(differences)}. Repeat its settings to "
                 "resume it, or choose another folder."
             )
+        # The run keeps its own wording, so that a later comp-env leaves its checksum alone.
+        self.description = {name: agent.training[name] for name in self.description}
         self.rows = rows
         policy.network.load_state_dict(agent._network.state_dict())
         for name, weight in policy.network.named_parameters():
@@ -75,7 +80,7 @@ class RunFolder:
                 }
             )
 
-    def save(self, agent: Agent, policy: GraphPolicy, row: Row) -> None:
+    def save(self, agent: Agent, policy: GraphPolicy, row: dict[str, float]) -> None:
         """Add a row to the log, and make this the point that a killed run resumes from."""
         self.rows.append(row)
         fields, tensors = stored_form(agent)
@@ -106,12 +111,19 @@ class RunFolder:
         write_atomically(self.path / "progress.csv", table.getvalue().encode())
 
 
+def _with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored run, with the settings that came after it at their defaults."""
+    defaults = {"config": Config().to_dict(), "recipe": dataclasses.asdict(Recipe())}
+    for part, values in json.loads(json.dumps(defaults)).items():
+        stored[part] = values | stored[part]
+    return stored
+
+
 def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> Iterator[str]:
-    # A setting that the stored run lacks came with a later version, and is not compared.
-    for name in (name for name in wanted if name in stored and stored[name] != wanted[name]):
+    for name in (name for name in wanted if stored[name] != wanted[name]):
         if name in ("network", "start"):
             yield f"another {name}"
         elif isinstance(stored[name], dict) and isinstance(wanted[name], dict):
-            yield from _differences(stored[name], wanted[name])
+            yield from _differences(stored[name], dict.fromkeys(stored[name]) | wanted[name])
         else:
             yield f"{name}={stored[name]} (not {wanted[name]})"

@@ -11,15 +11,12 @@ The update is `PPO.train`, unchanged. What differs is the data that it is given:
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.buffers import RolloutBuffer
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.type_aliases import DictRolloutBufferSamples
 from stable_baselines3.common.vec_env import VecEnv
@@ -29,6 +26,8 @@ from torch.distributions import Normal
 from comp_env.agents.graph import OBSERVATION_KEYS
 from comp_env.agents.policies import GraphPolicy
 from comp_env.agents.recipes import Recipe
+
+STATISTICS = ("reward", "approx_kl", "clip_fraction")
 
 
 class _PerClusterPolicy(GraphPolicy):
@@ -50,10 +49,7 @@ class _SampleBuffer:
 
     values = returns = np.zeros(1)  # there is no critic
 
-    def __init__(self, *_: Any, **__: Any) -> None:
-        self._columns: dict[str, Tensor] = {}
-
-    def fill(self, steps: list[dict[str, Tensor]]) -> None:
+    def __init__(self, steps: list[dict[str, Tensor]]) -> None:
         self._columns = {key: torch.cat([step[key] for step in steps]) for key in steps[0]}
         rewards = self._columns.pop("rewards")  # (block, sample)
         advantages = rewards - rewards.mean(1, keepdim=True)
@@ -80,11 +76,10 @@ class ManySamplePPO(PPO):
 
     def __init__(self, env: VecEnv, recipe: Recipe, *, total_steps: int, seed: int) -> None:
         self._samples = recipe.samples
-        self._statistics: dict[str, list[float]] = defaultdict(list)
         rollout = recipe.rollout_steps * recipe.envs
 
         def learning_rate(_: float) -> float:
-            # SB3's own progress starts again with each call of `learn`.
+            # SB3's own progress is kept by `learn`, which `play` replaces.
             return recipe.learning_rate * (1 - self.num_timesteps / (total_steps + rollout))
 
         super().__init__(
@@ -97,7 +92,7 @@ class ManySamplePPO(PPO):
             gamma=0.0,
             vf_coef=0.0,
             normalize_advantage=False,
-            rollout_buffer_class=_SampleBuffer,  # type: ignore[arg-type]
+            rollout_buffer_class=lambda *_, **__: None,  # type: ignore[arg-type]
             policy_kwargs={
                 "width": recipe.width,
                 "depth": recipe.depth,
@@ -110,49 +105,40 @@ class ManySamplePPO(PPO):
         self.batch_size = recipe.batch_blocks
         self.set_logger(Logger(None, []))
 
-    def restart(self, seed: int) -> None:
-        """Seed the exploration, and have the next `learn` begin new drops from this seed."""
+    def play(self, seed: int, steps: int, advance: Callable[[int], object]) -> dict[str, float]:
+        """Learn for `steps` blocks, on drops and with exploration that follow from `seed`.
+
+        `advance` is told each rollout's length. Returns the means of the `reward` as sent, of
+        `approx_kl` and of `clip_fraction`.
+        """
+        assert self.env is not None
         self.set_random_seed(seed)
-        self._last_obs = None
-
-    def pop_statistics(self) -> dict[str, float]:
-        """Means since the last call: the `reward` as sent, `approx_kl` and `clip_fraction`."""
-        means = {name: float(np.mean(values)) for name, values in self._statistics.items()}
-        self._statistics.clear()
-        return means
-
-    def train(self) -> None:
-        super().train()
-        for name in ("approx_kl", "clip_fraction"):
-            self._statistics[name].append(self.logger.name_to_value[f"train/{name}"])
-
-    def collect_rollouts(
-        self,
-        env: VecEnv,
-        callback: BaseCallback,
-        rollout_buffer: RolloutBuffer,
-        n_rollout_steps: int,
-    ) -> bool:
-        assert isinstance(rollout_buffer, _SampleBuffer)
-        rollout_buffer.fill([self._try_samples(env) for _ in range(n_rollout_steps)])
-        return callback.on_step()
+        self._observation: Any = self.env.reset()
+        rollout, log = self.n_steps * self.n_envs, []
+        for _ in range(steps // rollout):
+            blocks = [self._try_samples(self.env) for _ in range(self.n_steps)]
+            reward = torch.cat([block["sent_reward"] for block in blocks]).mean()
+            self.rollout_buffer = _SampleBuffer(blocks)  # type: ignore[assignment]
+            self.train()
+            logged = self.logger.name_to_value
+            log.append([float(reward), logged["train/approx_kl"], logged["train/clip_fraction"]])
+            advance(rollout)
+        return dict(zip(STATISTICS, np.mean(log, axis=0).tolist(), strict=True))
 
     @torch.no_grad()
     def _try_samples(self, env: VecEnv) -> dict[str, Tensor]:
         """Play one block in every env, and return what the update needs of it."""
-        assert isinstance(self._last_obs, dict)
-        seen = {key: torch.from_numpy(self._last_obs[key]).float() for key in OBSERVATION_KEYS}
+        seen = {key: torch.tensor(self._observation[key]).float() for key in OBSERVATION_KEYS}
         mean = self.policy.network(seen)[0][:, None]  # (env, 1, C)
         spread = self.policy.spread_around(mean)
         # Opposite pairs cancel the part of the reward that any noise costs.
         noise = spread.stddev * torch.randn(len(mean), self._samples // 2, mean.shape[2])
         actions = mean + torch.cat([noise, -noise], dim=1)
 
-        observation, rewards, _, infos = env.step(torch.cat([mean, actions], dim=1).numpy())
-        self._last_obs = observation  # type: ignore[assignment]
+        self._observation, rewards, _, infos = env.step(torch.cat([mean, actions], dim=1).numpy())
         self.num_timesteps += env.num_envs
-        self._statistics["reward"].append(float(rewards.astype(np.float32).mean()))
         return seen | {
+            "sent_reward": torch.tensor(rewards).float(),
             "actions": actions,
             "log_probs": spread.log_prob(actions),
             "rewards": torch.tensor(np.array([info["sample_rewards"] for info in infos])).float(),
