@@ -125,6 +125,26 @@ def test_it_trains_saves_and_loads_in_plain_sb3(algorithm, policy, wrapper, tmp_
     np.testing.assert_array_equal(*rates)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "wrapper"),
+    [
+        (PPO, GraphPolicy, lambda env: PriorityAction(env, scale=2)),
+        (MaskablePPO, MaskableGraphPolicy, SequentialAction),
+    ],
+)
+def test_it_learns_to_send_many_clusters_or_few_as_it_is_paid(algorithm, policy, wrapper, sign):
+    env = make(rings=0, blocks=20, reward=lambda block: sign * (block.selection.sum() - 2.0))
+    options = {"gamma": 0.0, "n_steps": 64, "n_epochs": 4, "learning_rate": 0.03}
+    shape = {"width": 8, "depth": 1}
+    model = algorithm(policy, wrapper(env), seed=0, policy_kwargs=shape, **options).learn(512)
+    decide, observation, rewards = from_sb3(model, wrapper(env)), env.reset(seed=100)[0], []
+    for _ in range(20):
+        observation, reward, *_ = env.step(decide(observation))
+        rewards.append(reward)
+    assert np.mean(rewards) > 0.7  # of at most 1; a policy's rewards for the two signs sum to 0
+
+
 def test_a_normalised_observation_or_sde_is_refused():
     with pytest.raises(ValueError, match="Remove NormalizedObservation"):
         PPO(GraphPolicy, NormalizedObservation(make()))

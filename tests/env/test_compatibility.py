@@ -88,13 +88,22 @@ def test_threads_leave_torch_alone():
 
 def test_ppo_learns_on_the_bare_environment():
     from stable_baselines3 import PPO
+    from stable_baselines3.common.evaluation import evaluate_policy
+    from stable_baselines3.common.monitor import Monitor
+    from stable_baselines3.common.vec_env import DummyVecEnv
 
-    env = gym.make("CoMP-DC-v0", blocks=5)
-    model = PPO("MultiInputPolicy", env, n_steps=8, batch_size=8, n_epochs=1, seed=0)
-    before = model.policy.parameters_to_vector()
-    after = model.learn(16).policy.parameters_to_vector()
-    assert np.isfinite(after).all()
-    assert (after != before).any()
+    def make():
+        return gym.make(SMALL, rings=0, scheme="scp", blocks=10, reward="sum_rate")
+
+    def sampled_return(model):
+        env = DummyVecEnv([lambda: Monitor(make())])
+        env.seed(100)
+        return evaluate_policy(model, env, deterministic=False)[0]
+
+    options = {"gamma": 0.0, "n_steps": 128, "learning_rate": 3e-3, "n_epochs": 4}
+    model = PPO("MultiInputPolicy", make(), seed=0, policy_kwargs={"net_arch": [16]}, **options)
+    untrained = sampled_return(model)
+    assert sampled_return(model.learn(1024)) > 1.2 * untrained
 
 
 def test_the_core_imports_no_optional_library():

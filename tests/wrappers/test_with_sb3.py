@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from comp_env import agents, wrappers
+from comp_env import agents, baselines, wrappers
 from comp_env.episodes import play_drop
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -15,7 +15,7 @@ OFF_POLICY = {"learning_starts": 4, "buffer_size": 32, "batch_size": 4}
 
 
 def make():
-    return gym.make("CoMP-DC-small-v0", rings=0, blocks=4)
+    return gym.make("CoMP-DC-small-v0", blocks=4)
 
 
 def exact_priorities(env):
@@ -47,10 +47,10 @@ def test_sb3s_checker_passes_without_a_warning(name):
 def test_an_algorithm_trains_and_its_model_can_be_evaluated(algorithm, wrapper, options):
     env = wrapper(make())
     model = algorithm("MultiInputPolicy", env, seed=0, policy_kwargs={"net_arch": [8]}, **options)
-    before = model.policy.parameters_to_vector()
-    after = model.learn(16).policy.parameters_to_vector()
-    assert np.isfinite(after).all()
-    assert (after != before).any()
+    model.learn(16)
+    # So few steps leave a model near greedy, which a policy that ignored it would match.
+    weights = np.random.default_rng(0).normal(size=model.policy.parameters_to_vector().shape)
+    model.policy.load_from_vector(weights)
 
     bare = env if wrapper is wrappers.PlanObservation else make()
     rates = play_drop(bare, agents.from_sb3(model, env), seed=5).ue_rates
@@ -64,3 +64,4 @@ def test_an_algorithm_trains_and_its_model_can_be_evaluated(algorithm, wrapper, 
         if info.get("block_sent", True):
             sent.append(info["ue_rates"])
     np.testing.assert_allclose(rates, np.mean(sent[2:], axis=0))
+    assert not np.allclose(rates, play_drop(make(), baselines.greedy, seed=5).ue_rates)

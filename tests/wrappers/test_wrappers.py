@@ -1,6 +1,8 @@
 import itertools
+import json
 import pickle
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +19,7 @@ from comp_env.wrappers import (
     bare_policy,
 )
 
+SPECS = Path(__file__).parents[1] / "data" / "wrapped_specs"
 WRAPPERS = [
     PriorityAction,
     SequentialAction,
@@ -63,6 +66,18 @@ def test_a_spec_rebuilds_the_wrappers_with_their_arguments():
     action = env.action_space.sample()
     env.reset(seed=0), rebuilt.reset(seed=0)
     assert env.step(action)[1] == rebuilt.step(action)[1] != 0
+
+
+@pytest.mark.parametrize("name", ["priorities", "sequential"])
+def test_a_spec_saved_by_commit_84cc9c7_replays_its_episode(name):
+    env = gym.make(gym.envs.registration.EnvSpec.from_json((SPECS / f"{name}.json").read_text()))
+    recorded = json.loads((SPECS / "recorded.json").read_text())[name]
+    env.reset(seed=0)
+    observations, rewards, _, truncated, _ = zip(*map(env.step, recorded["actions"]), strict=True)
+    assert list(rewards) == pytest.approx(recorded["rewards"], abs=1e-2)  # in percent
+    sums = {key: value.sum() for key, value in observations[-1].items()}
+    assert sums == pytest.approx(recorded["last_sums"], rel=1e-4)
+    assert truncated[-1]
 
 
 @pytest.mark.parametrize("wrapper", WRAPPERS)
@@ -291,4 +306,5 @@ class TestBarePolicy:
         policy = bare_policy(by_sum_rate, PriorityAction(PlanObservation(make())))
         with pytest.raises(ValueError, match=r"Run it on PlanObservation"):
             selections(make(), policy)
-        assert selections(PlanObservation(make()), policy).any()
+        expected = selections(PriorityAction(make()), by_sum_rate)
+        np.testing.assert_array_equal(selections(PlanObservation(make()), policy), expected)
