@@ -16,15 +16,7 @@ if TYPE_CHECKING:
     from comp_env.agents.recipes import Recipe
     from comp_env.agents.training import train
 
-__all__ = [
-    "Agent",
-    "GraphPolicy",
-    "MaskableGraphPolicy",
-    "Recipe",
-    "from_sb3",
-    "load",
-    "train",
-]
+__all__ = ["Agent", "GraphPolicy", "MaskableGraphPolicy", "Recipe", "from_sb3", "load", "train"]
 
 _TO_DECIDE = ("torch", "safetensors")
 _TO_TRAIN = (*_TO_DECIDE, "stable_baselines3", "sb3_contrib")

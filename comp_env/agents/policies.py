@@ -20,9 +20,6 @@ _LOGIT_GAIN = 10.0  # the network's scores are sized for priorities, which are t
 class _PassThrough(BaseFeaturesExtractor):
     """Hands on the observation as it is, where SB3 would flatten it."""
 
-    def __init__(self, observation_space: spaces.Dict) -> None:
-        super().__init__(observation_space, features_dim=1)
-
     def forward(self, observation: dict[str, Tensor]) -> dict[str, Tensor]:
         return observation
 
@@ -66,6 +63,7 @@ class _GraphParts(BasePolicy):
                 raise ValueError(f"A graph policy has no {name}. Size it with width and depth.")
         self._shape = whole_number("width", width, 1, 1024), whole_number("depth", depth, 0, 32)
         options["features_extractor_class"] = _PassThrough
+        options["features_extractor_kwargs"] = {"features_dim": 1}
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     @property

@@ -36,12 +36,9 @@ class Trainer:
         rollout_steps = min(recipe.rollout_steps, blocks)
         self._round_steps = recipe.envs * rollout_steps * math.ceil(blocks / rollout_steps)
         self._rounds = math.ceil(recipe.steps / self._round_steps)
-        self.model = ManySamplePPO(
-            envs,
-            recipe.replace(rollout_steps=rollout_steps),
-            total_steps=self._rounds * self._round_steps,
-            seed=seed,
-        )
+        self._total = self._rounds * self._round_steps
+        recipe = recipe.replace(rollout_steps=rollout_steps)
+        self.model = ManySamplePPO(envs, recipe, total_steps=self._total, seed=seed)
 
     def run(self, validation: Validation | None, validations: int, progress: bool) -> Agent:
         """Play the rounds that the folder's checkpoint lacks. Round 0 only records the start."""
@@ -51,9 +48,8 @@ class Trainer:
             model.num_timesteps = int(folder.rows[-1]["steps"])
             folder.publish(self._agent())
         validated = {math.ceil(self._rounds * i / validations) for i in range(validations + 1)}
-        total = self._rounds * self._round_steps
         with tqdm(
-            total=total, initial=model.num_timesteps, unit="step", disable=not progress
+            total=self._total, initial=model.num_timesteps, unit="step", disable=not progress
         ) as bar:
             for number in range(len(folder.rows), self._rounds + 1):
                 began = time.perf_counter()
