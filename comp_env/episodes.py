@@ -4,16 +4,16 @@ import contextlib
 import random
 import sys
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
 
 from comp_env._checks import whole_number
-from comp_env._types import FloatArray, IntArray, Policy
-from comp_env.config import Config
+from comp_env._types import Policy
+from comp_env.metrics import DropResult
+from comp_env.simulation.simulator import Simulator
 
 _FIRST_SEED = {"test": 2**60, "validation": 2**61}
 MAX_SEED = 2**32 - 1
@@ -30,21 +30,34 @@ def drop_seed(seed: int, drop: int, split: Literal["test", "validation"] = "test
     return _FIRST_SEED[split] + seed * MAX_DROPS + whole_number("drop", drop, 0, MAX_DROPS - 1)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class DropResult:
-    """One policy's results on one drop. Rates and ranks are of the last half of the blocks."""
-
-    ue_rates: FloatArray  # (K,), the paper's R̄_k in bit/s/Hz
-    rank_counts: IntArray  # (N,), transmissions of rank 1 … N
-    bss: int  # J
-    candidates: int  # |C|
-    decision_seconds: float  # the policy's mean CPU time for one block
-
-
-def play_drop(env: gym.Env[Any, Any], policy: Policy, seed: int) -> DropResult:
+def play_drop(
+    env: gym.Env[Any, Any],
+    policy: Policy,
+    seed: int,
+    after_block: Callable[[Simulator], None] = lambda simulator: None,
+) -> DropResult:
     """Run one episode from `env.reset(seed=seed)`. The policy is given only its observation."""
     with repeatable(seed):
-        return _play(as_seen_by(policy, env), policy, seed)
+        seen = as_seen_by(policy, env)
+        observation, _ = seen.reset(seed=seed)
+        if hasattr(policy, "reset"):
+            policy.reset(_policy_seed(seed))
+        simulator: Simulator = env.get_wrapper_attr("simulator")
+        config = simulator.scenario.config
+        warm_up = config.blocks // 2  # lets the PF averages settle
+        rates, ranks = np.zeros(len(simulator.gain)), np.zeros(config.ue_antennas + 1, np.int64)
+        deciding = 0.0
+        for block in range(config.blocks):
+            start = time.process_time()
+            action = policy(observation)
+            deciding += time.process_time() - start
+            observation, *_ = seen.step(action)
+            if block >= warm_up and (record := simulator.last_record):
+                rates += record.ue_rates
+                ranks += np.bincount(record.ue_ranks, minlength=len(ranks))
+            after_block(simulator)
+    rates /= config.blocks - warm_up
+    return DropResult.of(simulator, rates, ranks[1:], deciding / config.blocks)
 
 
 def as_seen_by(policy: Policy, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
@@ -72,34 +85,6 @@ def repeatable(seed: int) -> Iterator[None]:
             torch.default_generator.manual_seed(seed)
             torch.set_num_threads(1)  # sums round differently on more
         yield
-
-
-def _play(env: gym.Env[Any, Any], policy: Policy, seed: int) -> DropResult:
-    config: Config = env.get_wrapper_attr("config")
-    observation, _ = env.reset(seed=seed)
-    if hasattr(policy, "reset"):
-        policy.reset(_policy_seed(seed))
-    simulator = env.get_wrapper_attr("simulator")
-    ues, bss = simulator.gain.shape
-
-    warm_up = config.blocks // 2  # lets the PF averages settle
-    rate_sum, rank_counts = np.zeros(ues), np.zeros(config.ue_antennas + 1, np.int64)
-    deciding = 0.0
-    for block in range(config.blocks):
-        start = time.process_time()
-        action = policy(observation)
-        deciding += time.process_time() - start
-        observation, _, _, _, info = env.step(action)
-        if block >= warm_up:
-            rate_sum += info["ue_rates"]
-            rank_counts += np.bincount(info["ue_ranks"], minlength=len(rank_counts))
-    return DropResult(
-        ue_rates=rate_sum / (config.blocks - warm_up),
-        rank_counts=rank_counts[1:],
-        bss=bss,
-        candidates=len(simulator.membership),
-        decision_seconds=deciding / config.blocks,
-    )
 
 
 def _policy_seed(seed: int) -> int:

@@ -1,36 +1,49 @@
 """Measuring an agent against greedy during training, on drops that it never trains on."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from comp_env import metrics
 from comp_env._types import FloatArray, Policy
 from comp_env.baselines import greedy
+from comp_env.config import Config
 from comp_env.episodes import drop_seed, play_drop
 from comp_env.scheduling.fairness import MIN_AVERAGE_RATE
 
-GAINS = ("geometric_mean_gain", "cell_rate_gain", "edge_rate_gain")
+
+def gain_names(config: Config) -> dict[str, metrics.Metric]:
+    """The scores under these settings, by the names of their gains. The task's own is first."""
+    scores = (metrics.objective(config), *metrics.scores(config).values())
+    return {f"{score.name}_gain": score for score in scores}
+
+
+GAINS = tuple(gain_names(Config()))
 
 
 class Validation:
     """The first `drops` validation drops. They are the same for every seed of training."""
 
     def __init__(self, env: gym.Env[Any, Any], drops: int) -> None:
-        self._env = env
+        self._env, self._config = env, env.get_wrapper_attr("config")
         self._seeds = [drop_seed(0, drop, "validation") for drop in range(drops)]
 
     def gains(self, policy: Policy) -> dict[str, float]:
-        """The policy's gains over greedy in percent, by the names in `GAINS`."""
-        ratios = self._measures(policy) / self._greedy_measures
-        return dict(zip(GAINS, (100 * (ratios - 1)).tolist(), strict=True))
+        """The policy's gains over greedy in percent, by their `gain_names`."""
+        ratios = self._scores(policy) / self._greedy_scores
+        return dict(zip(gain_names(self._config), (100 * (ratios - 1)).tolist(), strict=True))
 
     @cached_property
-    def _greedy_measures(self) -> FloatArray:
-        return self._measures(greedy)
+    def _greedy_scores(self) -> FloatArray:
+        return self._scores(greedy)
 
-    def _measures(self, policy: Policy) -> FloatArray:
-        rates = np.array([play_drop(self._env, policy, seed).ue_rates for seed in self._seeds])
-        rates = np.maximum(rates, MIN_AVERAGE_RATE)
-        return np.array([np.exp(np.log(rates).mean()), rates.mean(), np.percentile(rates, 5)])
+    def _scores(self, policy: Policy) -> FloatArray:
+        played = (play_drop(self._env, policy, seed) for seed in self._seeds)
+        # A starved UE would leave no gain to log.
+        drops = [replace(each, ue_rates=each.ue_rates.clip(MIN_AVERAGE_RATE)) for each in played]
+        return np.array(
+            [each.of(drops, self._config) for each in gain_names(self._config).values()]
+        )

@@ -6,21 +6,20 @@ from typing import Any
 import click
 
 from comp_env._files import write_atomically
-from comp_env.cli.options import env_option
-from comp_env.cli.run_options import FOLDER, jobs_option, scheduler_option
-from comp_env.studies.files import json_text
-from comp_env.studies.leaderboard import run_leaderboard
-from comp_env.studies.leaderboard_text import leaderboard_text
+from comp_env.cli.options import (
+    env_option,
+    jobs_option,
+    policy_option,
+    scheduler_option,
+    store_option,
+)
+from comp_env.studies.published.leaderboard import run_leaderboard
+from comp_env.studies.published.leaderboard_text import leaderboard_text
+from comp_env.studies.storing.files import json_text
 
 
 @click.command("leaderboard", short_help="Rank the baselines and the trained agents.")
-@click.option(
-    "--policy",
-    "policies",
-    multiple=True,
-    metavar="POLICY",
-    help="Add your own: module:function or an agent file. Repeatable.",
-)
+@policy_option(help="Add your own: module:function or an agent file. Repeatable.")
 @click.option(
     "--runs",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
@@ -38,13 +37,7 @@ from comp_env.studies.leaderboard_text import leaderboard_text
 @env_option
 @jobs_option
 @scheduler_option
-@click.option(
-    "--store",
-    type=FOLDER,
-    default="results/drops",
-    show_default=True,
-    help="Keep finished drops in this folder, and reuse them.",
-)
+@store_option(default="results/drops", show_default=True)
 @click.option(
     "--out", type=click.Path(dir_okay=False, path_type=Path), help="Also write this JSON file."
 )

@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
+import functools
 import json
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,6 +11,8 @@ from comp_env._checks import suggestion
 from comp_env.config import FIELDS
 from comp_env.episodes import MAX_SEED
 from comp_env.registration import ID_SETTINGS
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 def _parse_settings(
@@ -61,4 +65,16 @@ first_drop_option = click.option(
     default=0,
     show_default=True,
     help="Take the first drop that evaluate plays with this seed.",
+)
+jobs_option = click.option(
+    "--jobs", type=int, help="How many processes. Results do not depend on it. [default: all cores]"
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
+)
+store_option = functools.partial(
+    click.option, "--store", type=FOLDER, help="Keep finished drops in this folder, and reuse them."
+)
+policy_option = functools.partial(
+    click.option, "--policy", "policies", multiple=True, metavar="POLICY"
 )

@@ -2,8 +2,8 @@
 
 import click
 
-from comp_env.cli.run_options import jobs_option, scheduler_option
-from comp_env.studies.paper import QUICK_DROPS, find_checkout, reproduce
+from comp_env.cli.options import jobs_option, scheduler_option
+from comp_env.studies.published.paper import QUICK_DROPS, find_checkout, reproduce
 
 
 @click.command("paper")

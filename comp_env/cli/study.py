@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from comp_env.cli.network_options import network_options
-from comp_env.cli.run_options import FOLDER, jobs_option, scheduler_option
-from comp_env.studies.output import FILES, MANIFEST
+from comp_env.cli.options import FOLDER, jobs_option, scheduler_option
+from comp_env.studies.storing.output import FILES, MANIFEST
 from comp_env.studies.sweep import default_folder, run_study
 
 

@@ -8,14 +8,14 @@ import click
 from comp_env._files import write_atomically
 from comp_env._imports import describe_error
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import env_option, first_drop_option, settings_option
+from comp_env.cli.options import env_option, first_drop_option, policy_option, settings_option
 from comp_env.config import SCHEMES
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
 from comp_env.registration import ID_SETTINGS
-from comp_env.studies.design import Entrant, scheme_entrants
-from comp_env.studies.policies import freeze
+from comp_env.studies.designing.design import Entrant, scheme_entrants
+from comp_env.studies.designing.policies import freeze
 
 
 def _one_or_two(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> list[Entrant]:
@@ -34,13 +34,9 @@ def _gif_path(_: click.Context, __: click.Parameter, path: Path) -> Path:
 
 
 @click.command("watch")
-@click.option(
-    "--policy",
-    "entrants",
-    multiple=True,
+@policy_option(
     default=["greedy"],
     show_default=True,
-    metavar="POLICY",
     callback=_one_or_two,
     help="Any policy that evaluate takes, or scp, isc or sc. Give two to see them side by side.",
 )
@@ -67,7 +63,7 @@ def _gif_path(_: click.Context, __: click.Parameter, path: Path) -> Path:
 @settings_option
 @network_options
 def command(
-    entrants: list[Entrant],
+    policies: list[Entrant],
     out: Path,
     frames: int,
     fps: int,
@@ -77,16 +73,19 @@ def command(
     network: Network | None,
 ) -> None:
     """Save a GIF of one policy's clusters, or of two policies on the same drop."""
-    from comp_env.studies.animation import as_gif, film  # not before, since it needs Pillow
+    from comp_env.studies.presenting.animation import (  # not before, since it needs Pillow
+        as_gif,
+        film,
+    )
 
     films = []
-    for label, policy, scheme in entrants:
+    for label, policy, scheme in policies:
         own = settings | ({"scheme": scheme} if scheme else {})
         env = CoMPClusteringEnv(network=network, defaults=ID_SETTINGS[env_id], **own)
         try:
             films.append(film(env, policy.thaw(), seed=drop_seed(seed, 0), frames=frames))
         except Exception as error:  # whatever a user's policy or network raises
             raise ValueError(f"{label} failed: {describe_error(error)}") from error
-    gif = as_gif(films, [entrant.label for entrant in entrants], fps=fps)
+    gif = as_gif(films, [entrant.label for entrant in policies], fps=fps)
     write_atomically(out, gif)
     click.echo(f"Wrote {out} ({len(gif) / 1000:,.0f} kB)")

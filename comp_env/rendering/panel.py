@@ -17,9 +17,9 @@ _CURVE_POINTS = 200
 
 def draw_panel(canvas: Canvas, snapshots: Sequence[Snapshot]) -> None:
     canvas.text(20j, "Rates so far", 17)
-    canvas.text(WIDTH + 21j, "bit/s/Hz", 13, MUTED, "rm")
-    for row, name in enumerate(snapshots[0].figures):
-        canvas.text((62 + 20 * row) * 1j, name, 14, MUTED)
+    canvas.text(WIDTH + 21j, next(iter(snapshots[0].figures)).unit, 13, MUTED, "rm")
+    for row, metric in enumerate(snapshots[0].figures):
+        canvas.text((62 + 20 * row) * 1j, metric.heading, 14, MUTED)
     axis_end = rate_axis_end(np.concatenate([snapshot.mean_rates for snapshot in snapshots]))
     _draw_axes(canvas, axis_end)
 
@@ -28,7 +28,8 @@ def draw_panel(canvas: Canvas, snapshots: Sequence[Snapshot]) -> None:
         if len(snapshots) > 1:
             draw_key(canvas, right - 24 + 44j, index)
         for row, value in enumerate(snapshot.figures.values()):
-            text = f"{value:.{2 if value >= 1 else 3}f}" if snapshot.blocks_sent else "-"
+            known = snapshot.blocks_sent and not np.isnan(value)
+            text = f"{value:.{2 if value >= 1 else 3}f}" if known else "-"
             canvas.text(right + (62 + 20 * row) * 1j, text, 14, anchor="rm")
         if snapshot.blocks_sent:
             _draw_cdf(canvas, snapshot.mean_rates / axis_end, CURVES[index])

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from comp_env._types import FloatArray, IntArray
+from comp_env.metrics import DropResult, Metric, scores
 from comp_env.simulation.simulator import Simulator
 
 
@@ -22,6 +23,7 @@ class Snapshot:
     ue_cluster: IntArray  # (ue,), the cluster that served it, or −1
     ue_ranks: IntArray  # (ue,), l_k
     mean_rates: FloatArray  # (ue,), over the blocks sent, in bit/s/Hz
+    figures: dict[Metric, float]  # the first three scores, over the blocks sent
 
     @classmethod
     def of(cls, simulator: Simulator) -> Self:
@@ -35,23 +37,16 @@ class Snapshot:
         ranks = record.ue_ranks if record else np.zeros(ues, dtype=np.int64)
         # A UE can be served only by the cluster that holds its anchor.
         anchor = simulator.gain.argmax(axis=1)
+        config, rates = simulator.scenario.config, simulator.total_rates / max(simulator.block, 1)
+        so_far = [DropResult.of(simulator, rates, np.zeros(config.ue_antennas, np.int64))]
         return cls(
-            scheme=simulator.scenario.config.scheme,
+            scheme=config.scheme,
             blocks_sent=simulator.block,
-            blocks=simulator.scenario.config.blocks,
+            blocks=config.blocks,
             clusters=clusters,
             bs_cluster=bs_cluster,
             ue_cluster=np.where(ranks > 0, bs_cluster[anchor], -1),
             ue_ranks=ranks,
-            mean_rates=simulator.total_rates / max(simulator.block, 1),
+            mean_rates=rates,
+            figures={each: each.of(so_far, config) for each in list(scores(config).values())[:3]},
         )
-
-    @property
-    def figures(self) -> dict[str, float]:
-        """The figures that evaluation reports, here over all blocks so far."""
-        rates = self.mean_rates
-        return {
-            "Cell rate": float(rates.sum() / len(self.bs_cluster)),
-            "Edge rate (5%)": float(np.percentile(rates, 5)),
-            "Geometric mean": float(np.exp(np.log(rates).mean())) if rates.all() else 0.0,
-        }

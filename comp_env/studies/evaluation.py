@@ -9,7 +9,7 @@ from comp_env.config import Config, given_settings
 from comp_env.networks.base import defined_static_schemes
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.registration import id_settings
-from comp_env.studies.design import (
+from comp_env.studies.designing.design import (
     DEFAULT_DROPS,
     Design,
     Entrant,
@@ -19,11 +19,11 @@ from comp_env.studies.design import (
     policy_entrants,
     scheme_entrants,
 )
-from comp_env.studies.policies import freeze
-from comp_env.studies.results import Results, gather
-from comp_env.studies.runner import Runner
-from comp_env.studies.series import Series
-from comp_env.studies.store import Store
+from comp_env.studies.designing.policies import freeze
+from comp_env.studies.designing.series import Series
+from comp_env.studies.running.runner import Runner
+from comp_env.studies.scoring.results import Results
+from comp_env.studies.storing.store import Store
 
 
 def evaluate(
@@ -93,10 +93,7 @@ def evaluate(
         split=split,
         notes=notes,
     )
-    series = (case.series for case in design.cases)
-    results = gather(design, runner.collect(series, design.seeds, title="", keep_going=False))
-    for failure in results.failures:
-        error = ValueError(str(failure))
-        error.add_note(failure.traceback)
-        raise error
+    results = runner.run(design)
+    if results.failures:
+        raise results.failures[0].error()
     return results

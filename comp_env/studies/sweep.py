@@ -9,12 +9,12 @@ from pathlib import Path
 from comp_env._checks import MissingExtraError, require
 from comp_env._files import write_atomically
 from comp_env.networks.spec import NetworkLike
-from comp_env.studies.output import PLOTS, check_nothing_is_lost, write_tables
-from comp_env.studies.plots import plot_files
-from comp_env.studies.results import Results, gather
-from comp_env.studies.runner import Runner
-from comp_env.studies.store import Store
-from comp_env.studies.study_file import Study, StudyLike, read_study
+from comp_env.studies.designing.study_file import Study, StudyLike, read_study
+from comp_env.studies.presenting.plots import plot_files
+from comp_env.studies.running.runner import Runner
+from comp_env.studies.scoring.results import Results
+from comp_env.studies.storing.output import PLOTS, check_nothing_is_lost, write_tables
+from comp_env.studies.storing.store import Store
 
 _FAILURES_SHOWN = 5
 
@@ -64,18 +64,13 @@ def default_folder(study: StudyLike) -> Path:
 def run_checked(study: Study, folder: Path, runner: Runner) -> Results:
     """Run a study with a runner that has a store, and replace whatever results `folder` has."""
     assert runner.store is not None
-    design = study.design
     _check_writable(folder)
     can_plot = _can_plot()
-    series = (case.series for case in design.cases)
-    collected = runner.collect(series, design.seeds, title=folder.name, keep_going=True)
-    results = gather(design, collected)
+    results = runner.run(study.design, title=folder.name, keep_going=True)
     for failure in results.failures[:_FAILURES_SHOWN]:
         warnings.warn(str(failure), stacklevel=3)
     if not results.rows:
-        error = ValueError(f"Every drop failed. The first: {results.failures[0]}")
-        error.add_note(results.failures[0].traceback)
-        raise error
+        raise results.failures[0].error("Every drop failed. The first: ")
 
     for name in PLOTS:
         (folder / name).unlink(missing_ok=True)  # an old plot must not stand beside new tables

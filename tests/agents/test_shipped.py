@@ -9,7 +9,7 @@ import pytest
 from comp_env import agents
 from comp_env.cli import main
 from comp_env.studies import evaluate
-from comp_env.studies.leaderboard_text import leaderboard_text, section_text
+from comp_env.studies.published.leaderboard_text import leaderboard_text, section_text
 
 ROOT = Path(__file__).parents[2]
 NAMES = ["ppo", "ppo-exact"]
@@ -84,7 +84,7 @@ def test_a_label_stays_text_in_markdown(published):
 
 
 def test_the_command_makes_every_table(tmp_path, monkeypatch, capsys):
-    from comp_env.studies import leaderboard
+    from comp_env.studies.published import leaderboard
 
     played = []
 

@@ -5,7 +5,7 @@ import uuid
 import pytest
 
 from comp_env.cli import main
-from comp_env.studies.series import Series
+from comp_env.studies.designing.series import Series
 
 
 @pytest.fixture(autouse=True)

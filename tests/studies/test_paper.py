@@ -9,12 +9,11 @@ import pytest
 from comp_env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
 from comp_env.studies import Estimate, load_results
-from comp_env.studies.paper import reproduce
-from comp_env.studies.paper.claims import CLAIMS, Figure, Statement
-from comp_env.studies.paper.page import Section, page
-from comp_env.studies.paper.reproduction import STUDIES
-from comp_env.studies.report import estimate_text
-from comp_env.studies.study_file import read_study
+from comp_env.studies.designing.study_file import read_study
+from comp_env.studies.published.paper import STUDIES, reproduce
+from comp_env.studies.published.paper_claims import CLAIMS, Figure, Statement
+from comp_env.studies.published.paper_page import Section, page
+from comp_env.studies.scoring.report import estimate_text
 
 ROOT = Path(__file__).parents[2]
 
@@ -46,7 +45,7 @@ def test_a_quick_run_publishes_nothing_and_a_full_run_reuses_its_drops(checkout,
     assert sorted(each.name for each in checkout.iterdir()) == ["baselines", "results"]
     assert not (checkout / "baselines" / "results").exists()
 
-    full = reproduce(checkout, jobs=1).page
+    full, _ = reproduce(checkout, jobs=1)
     assert full == checkout / "docs" / "paper.md"
     assert len(played) == len(set(played))
     for each in (full, checkout / "results" / "paper-quick" / "paper.md"):

@@ -6,8 +6,9 @@ import pytest
 from matplotlib.text import Text
 from PIL import Image
 
+from comp_env import Config
 from comp_env.studies import evaluate, plot, run_study
-from comp_env.studies.plot_options import PANELS
+from comp_env.studies.designing.plot_options import panels
 
 
 @pytest.fixture
@@ -58,8 +59,8 @@ def test_users_words_are_drawn_as_written(run, grid):
 def test_every_panel_draws_a_silent_policy_on_one_drop(tiny):
     silent = {"silent": lambda observation: 0 * observation["mask"]}
     results = evaluate(silent, schemes=["scp"], drops=1, jobs=1, progress=False, **tiny)
-    figure = plot(results, metrics=PANELS)
+    figure = plot(results, metrics=panels(Config()))
     figure.draw_without_rendering()
-    assert len(figure.axes) == len(PANELS)
+    assert len(figure.axes) == len(panels(Config()))
     heights = [bar.get_height() for bar in figure.axes[0].patches]
     assert heights == [row["cell_rate"].value for row in results.rows]

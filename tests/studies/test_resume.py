@@ -17,7 +17,7 @@ import pytest
 from comp_env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
 from comp_env.studies import load_results, run_study
-from comp_env.studies.series import Series
+from comp_env.studies.designing.series import Series
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 

@@ -131,11 +131,10 @@ def test_drops_of_a_changed_default_or_a_later_format_are_refused(study):
         path.write_text(text)
 
 
-def test_drops_from_another_version_are_reused_and_declared(study, played, monkeypatch):
-    with monkeypatch.context() as older:
-        older.setattr("comp_env.studies.workers.__version__", "0.0.1")
-        older.setattr("comp_env.studies.runner.__version__", "0.0.1")
-        run(study)
+def test_drops_from_another_version_are_reused_and_declared(study, played):
+    run(study)
+    for path in Path("out/drops").glob("*/[0-9]*.json"):
+        path.write_text(path.read_text().replace(f'"{__version__}"', '"0.0.1"'))
     with pytest.warns(UserWarning, match="played by comp-env 0.0.1"):
         assert run(study, drops=4).package_versions == ["0.0.1", __version__]
     assert len(played) == 4 * 4

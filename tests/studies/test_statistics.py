@@ -3,23 +3,13 @@ import pytest
 import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import array_shapes, arrays
 
-from comp_env.episodes import DropResult
+from comp_env import _pooling
+from comp_env.metrics import DropResult, scores
 from comp_env.studies import Estimate, Row, paired_gain
-from comp_env.studies.rows import RATES
-from comp_env.studies.statistics import (
-    estimate,
-    pooled_geometric_mean,
-    pooled_percentile,
-    resample_counts,
-)
+from comp_env.studies.scoring.intervals import estimate, resample_counts
 
-RATE_TABLES = arrays(
-    float,
-    array_shapes(min_dims=2, max_dims=2, max_side=12),
-    elements=st.sampled_from([0.0, 1.0]) | st.floats(1e-3, 50),
-)
+VALUES = st.lists(st.sampled_from([0.0, 1.0]) | st.floats(1e-3, 50), max_size=12).map(np.array)
 
 
 def row_of(rates, *, numbers=None, ranks=(3, 1), **fields):
@@ -29,7 +19,7 @@ def row_of(rates, *, numbers=None, ranks=(3, 1), **fields):
         )
         for number, ue_rates in zip(numbers or range(len(rates)), rates, strict=True)
     }
-    settings = {"scheme": "dc", "max_cluster_size": 2}
+    settings = {"scheme": "dc", "max_cluster_size": 2, "ue_antennas": len(ranks)}
     return Row(label="a", point={}, policy="a", settings=settings, key="", drops=drops, **fields)
 
 
@@ -39,14 +29,20 @@ def lognormal_drops(rng, drops, ues=40):
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
-@given(RATE_TABLES, st.sampled_from([0, 5, 50, 95, 100]))
-def test_pooled_statistics_equal_those_of_the_drops_written_out(rates, percent):
-    counts = resample_counts(len(rates))[:30]
-    resamples = [np.repeat(rates, times.astype(int), axis=0) for times in counts]
-    expected = [np.percentile(each, percent) for each in resamples]
-    np.testing.assert_allclose(pooled_percentile(rates, percent, counts), expected, atol=1e-12)
-    expected = [np.prod(each ** (1 / each.size)) for each in resamples]
-    np.testing.assert_allclose(pooled_geometric_mean(rates, counts), expected, rtol=1e-10)
+@given(st.lists(VALUES, min_size=1, max_size=12), st.sampled_from([0, 5, 50, 95, 100]))
+def test_pooled_figures_equal_those_of_the_drops_written_out(drops, percent):
+    counts = resample_counts(len(drops))[:30]
+    resamples = [
+        np.concatenate([np.tile(drop, int(n)) for drop, n in zip(drops, times, strict=True)])
+        for times in counts
+    ]
+    for pooled, plain in (
+        (_pooling.percentile(percent)(drops, counts), lambda x: np.percentile(x, percent)),
+        (_pooling.geometric_mean(drops, counts), lambda x: np.prod(x ** (1 / x.size))),
+        (_pooling.mean(drops, counts), np.mean),
+    ):
+        expected = [plain(each) if len(each) else np.nan for each in resamples]
+        np.testing.assert_allclose(pooled, expected, rtol=1e-10, atol=1e-12)
 
 
 def test_metrics_follow_their_definitions():
@@ -72,7 +68,8 @@ def test_the_interval_of_a_mean_is_students(drops):
 def test_intervals_cover_the_truth_though_a_drops_ues_are_correlated(metric, truth):
     rng, counts = np.random.default_rng(1), resample_counts(40)[:200]
     intervals = [
-        estimate(RATES[metric](lognormal_drops(rng, 40, 10), 3, counts), 40) for _ in range(400)
+        estimate(scores()[metric].pool(lognormal_drops(rng, 40, 10), counts), 40)
+        for _ in range(400)
     ]
     assert 0.91 <= np.mean([low <= truth <= high for _, low, high in intervals]) <= 0.98
 

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from comp_env.studies.study_file import read_study
+from comp_env.studies.designing.study_file import read_study
 
 
 def outline(study):

@@ -1,0 +1,1 @@
+"""What to run: policies, series and grids, all checked before a drop is played."""

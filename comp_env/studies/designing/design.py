@@ -1,0 +1,155 @@
+"""What a comparison runs: each scheme and policy at each point of a grid, on the same drops."""
+
+import itertools
+import math
+import os
+import reprlib
+import unicodedata
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from comp_env._checks import one_of, whole_number
+from comp_env.config import SCHEMES
+from comp_env.episodes import MAX_SEED, drop_seed
+from comp_env.networks.base import Network
+from comp_env.registration import id_settings
+from comp_env.simulation.scenario import NoEffectWarning
+from comp_env.studies.designing.policies import FrozenPolicy, PolicyLike, freeze
+from comp_env.studies.designing.series import Series
+
+DEFAULT_DROPS = 20
+MAX_ROWS = 2_000
+MAX_ROW_DROPS = 10_000
+MAX_TOTAL_DROPS = 200_000
+MAX_LABEL_LENGTH = 200
+_UNWRITABLE = frozenset({"Cc", "Cs", "Zl", "Zp"})  # controls, lone surrogates and line breaks
+
+Policies: TypeAlias = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
+Split: TypeAlias = Literal["test", "validation"]
+
+
+class Entrant(NamedTuple):
+    """A policy with a label. A scheme is greedy on that scheme's candidates."""
+
+    label: str
+    policy: FrozenPolicy
+    scheme: str | None = None
+
+
+class Case(NamedTuple):
+    """One entrant at one point of the grid."""
+
+    label: str
+    point: dict[str, Any]
+    series: Series
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """A comparison, checked and ready to run."""
+
+    cases: Sequence[Case]
+    reference: str
+    """The label that gains are measured over, at each point."""
+    network: Network
+    drops: int
+    seed: int
+    split: Split = "test"
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        drops = whole_number("drops", self.drops, 1, MAX_ROW_DROPS)
+        distinct = self.network.distinct_drops or drops
+        if 1 < distinct < drops:
+            # Repeats would pass for independent drops, and narrow the intervals.
+            self.notes.append(f"This network has only {distinct} drops, so each was run once.")
+            drops = distinct
+        object.__setattr__(self, "drops", drops)
+        object.__setattr__(self, "seed", whole_number("seed", self.seed, 0, MAX_SEED))
+        one_of("split", self.split, ("test", "validation"))
+        one_of("reference", self.reference, dict.fromkeys(case.label for case in self.cases))
+        if self.drops * len(self.cases) > MAX_TOTAL_DROPS:
+            raise ValueError(
+                f"drops={self.drops:,} for each of {len(self.cases):,} rows passes the limit of "
+                f"{MAX_TOTAL_DROPS:,} in all. Ask for fewer, or split the study."
+            )
+
+    @property
+    def seeds(self) -> list[int]:
+        return [drop_seed(self.seed, drop, self.split) for drop in range(self.drops)]
+
+
+def scheme_entrants(schemes: str | Iterable[str]) -> list[Entrant]:
+    names = [schemes] if isinstance(schemes, str) else schemes
+    chosen = [one_of("schemes", str(name).lower(), SCHEMES) for name in names]
+    return [Entrant(scheme.upper(), freeze("greedy"), scheme) for scheme in chosen]
+
+
+def policy_entrants(policies: Policies, folder: Path = Path()) -> list[Entrant]:
+    """One policy, several, or a mapping from labels to them."""
+    if isinstance(policies, Mapping):
+        return [Entrant(label, freeze(policy, folder)) for label, policy in policies.items()]
+    if isinstance(policies, str | os.PathLike) or callable(policies):
+        policies = [policies]
+    several = policies if isinstance(policies, Iterable) else [policies]
+    return [Entrant(each.name, each) for each in (freeze(policy, folder) for policy in several)]
+
+
+def checked_text(what: str, text: object) -> str:
+    """A label or title: one line of printable text."""
+    fits = isinstance(text, str) and text.strip() and len(text) <= MAX_LABEL_LENGTH
+    if not (fits and _UNWRITABLE.isdisjoint(map(unicodedata.category, str(text)))):
+        raise ValueError(
+            f"{what} must be one line of text, of 1 to {MAX_LABEL_LENGTH} characters, "
+            f"not {reprlib.repr(text)}."
+        )
+    return str(text)
+
+
+def expand(
+    entrants: Sequence[Entrant],
+    env: str,
+    settings: Mapping[str, Any],
+    grid: Mapping[str, Sequence[Any]],
+    network: Network,
+) -> list[Case]:
+    """Every entrant at every point, each checked as the environment would check it."""
+    labels = [checked_text("A label", entrant.label) for entrant in entrants]
+    if (rows := len(entrants) * math.prod(map(len, grid.values()))) > MAX_ROWS:
+        raise ValueError(f"grid gives {rows:,} rows, and the limit is {MAX_ROWS:,}. Split it up.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ValueError(
+                f"Two schemes or policies are called {label!r}. "
+                "Drop one, or give each its own label."
+            )
+    base = id_settings(env, network) | dict(settings)
+    cases = []
+    for values in itertools.product(*grid.values()):
+        point = dict(zip(grid, values, strict=True))
+        for label, policy, scheme in entrants:
+            own = base | point | ({"scheme": scheme} if scheme else {})
+            try:
+                cases.append(Case(label, point, Series.build(own, network, policy)))
+            except ValueError as error:
+                if not point:
+                    raise
+                raise ValueError(f"At grid point {point_text(point)}: {error}") from error
+    # A setting may be idle in some rows, as J_MAX is under SCP. Only one idle in all is a mistake.
+    for name in (*settings, *grid):
+        if all(name in case.series.idle for case in cases):
+            reason = cases[0].series.idle[name]
+            warnings.warn(f"{name} has no effect {reason}.", NoEffectWarning, stacklevel=3)
+    return cases
+
+
+def point_text(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value_text(value)}" for name, value in point.items())
+
+
+def value_text(value: object) -> str:
+    return "none" if value is None else str(value)

@@ -1,0 +1,1 @@
+"""Pictures: plots of results, and GIFs of a drop."""

@@ -1,0 +1,177 @@
+"""The kinds of panel. Rows differ in marker, dashes or hatching, so colour is never needed."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comp_env._types import FloatArray
+from comp_env.studies.designing.plot_options import numeric
+from comp_env.studies.presenting.plot_text import point_label, tick_label
+from comp_env.studies.scoring.intervals import Estimate
+from comp_env.studies.scoring.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which colour-blind readers tell apart.
+_COLOURS = ("#000000", "#E69F00", "#009E73", "#0072B2", "#D55E00", "#CC79A7", "#56B4E9")
+_FILLS = ("#FFFFFF", "#F3CF80", "#66C5AB", "#2A86BC", "#E69E66", "#E0AFCA", "#BBE1F6")
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">")
+_DASHES = ("-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
+_HATCHES = ("", "////", "....", "", "xxxx", "\\\\\\\\", "----", "||||", "++++")
+_SCHEME_STYLES = {"SCP": 0, "ISC": 1, "SC": 2, "DC": 3}
+_MAX_TICKS = 9
+
+Legend = dict[str, Any]
+"""Entries by their text."""
+
+
+def draw_curves(axes: "Axes", rows: Sequence[Row], metric: str, x: str, log_x: bool) -> Legend:
+    """A line along `x` for each label and each combination of the grid's other settings."""
+    styles = _styles(row.label for row in rows)
+    variants = list(dict.fromkeys(_variant(row, x) for row in rows))
+    legend = {}
+    for (label, variant), line in _lines(rows, metric, x).items():
+        who, which = styles[label], variants.index(variant)
+        line.sort(key=lambda row: row.point[x])
+        values, errors = _values_and_errors([row[metric] for row in line])
+        # Where x has no effect, the line is one result: mark its ends only.
+        flat = len({row.key for row in line}) == 1 and np.ptp(values) == 0
+        every = max(len(line) - 1, 1) if flat else 1
+        legend[_name(label, variant)] = axes.errorbar(
+            [row.point[x] for row in line],
+            values,
+            errors,
+            color=_cycle(_COLOURS, who),
+            marker=_cycle(_MARKERS, who),
+            markerfacecolor="white" if which % 2 else _cycle(_COLOURS, who),
+            linestyle=_cycle(_DASHES, which if len(variants) > 1 else who),
+            markevery=every,
+            errorevery=every,
+            elinewidth=0.6,
+            capsize=2,
+            capthick=0.6,
+        )
+    if log_x:
+        axes.set_xscale("log")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+    ticks = sorted({row.point[x] for row in rows})
+    if _spaced(np.log(ticks) if log_x else np.array(ticks)):
+        axes.set_xticks(ticks, list(map(tick_label, ticks)))
+    elif log_x:
+        axes.xaxis.set_major_formatter("{x:g}")
+    return legend
+
+
+def draw_rate_bars(axes: "Axes", rows: Sequence[Row], metric: str, x: str | None) -> Legend:
+    """Bars side by side for each value of `x`, or one for each label if there is no grid."""
+    lines = _lines(rows, metric, x)
+    if x is None:
+        bars = {label: {label: row[metric]} for (label, _), (row,) in lines.items()}
+    else:
+        bars = {
+            _name(*name): {tick_label(row.point[x]): row[metric] for row in line}
+            for name, line in lines.items()
+        }
+    legend = _draw_bars(axes, bars, _styles(_name(row.label, _variant(row, x)) for row in rows))
+    return legend if x else {}
+
+
+def draw_breakdown(axes: "Axes", rows: Sequence[Row], metrics: Mapping[str, str]) -> Legend:
+    """A group of bars for each of `metrics`, which maps names on the axis to metrics."""
+    bars = {
+        _name(row.label, _variant(row, None)): {
+            name: row[metric] for name, metric in metrics.items() if metric in row.metrics
+        }
+        for row in rows
+    }
+    return _draw_bars(axes, bars, _styles(bars), figures=len(bars) * len(metrics) <= 16)
+
+
+def _draw_bars(
+    axes: "Axes",
+    bars: Mapping[str, Mapping[str, Estimate]],
+    styles: Mapping[str, int],
+    *,
+    figures: bool = False,
+) -> Legend:
+    """`bars[name][group]` is one bar. With `figures`, each has its value on top."""
+    groups = list(dict.fromkeys(group for each in bars.values() for group in each))
+    members = {group: [name for name in bars if group in bars[name]] for group in groups}
+    width = 0.8 / max(map(len, members.values()), default=1)
+    legend = {}
+    for name, estimates in bars.items():
+        places = [
+            groups.index(group) + width * (members[group].index(name) - len(members[group]) / 2)
+            for group in estimates
+        ]
+        values, errors = _values_and_errors(list(estimates.values()))
+        legend[name] = axes.bar(
+            places,
+            values,
+            width,
+            align="edge",
+            yerr=errors,
+            color=_cycle(_FILLS, styles[name]),
+            hatch=_cycle(_HATCHES, styles[name]),
+            edgecolor="black",
+            linewidth=0.6,
+            error_kw={"elinewidth": 0.8, "capsize": 2},
+        )
+        if figures:
+            texts = [f"{value:,.0f}" if value >= 100 else f"{value:.1f}" for value in values]
+            axes.bar_label(legend[name], texts, padding=3, fontsize=7, rotation=90 * (width < 0.3))
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(groups)) > 40 else {}
+    axes.set_xticks(range(len(groups)), groups, parse_math=False, **slant)
+    axes.margins(y=0.15 if figures else 0.05)
+    axes.grid(False, axis="x")
+    return legend
+
+
+def is_curve(rows: Sequence[Row], x: str | None) -> bool:
+    return x is not None and numeric(row.point[x] for row in rows)
+
+
+def _lines(rows: Sequence[Row], metric: str, x: str | None) -> dict[tuple[str, str], list[Row]]:
+    """Rows by label and variant. The reference has no gain over itself to show."""
+    lines: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        is_reference = row.reference is None or row.reference.label == row.label
+        if metric in row.metrics and not (metric.endswith("_gain") and is_reference):
+            lines.setdefault((row.label, _variant(row, x)), []).append(row)
+    labels = list(dict.fromkeys(row.label for row in rows))
+    return dict(sorted(lines.items(), key=lambda line: labels.index(line[0][0])))
+
+
+def _styles(names: Iterable[str]) -> dict[str, int]:
+    """A style for each name. The paper's schemes look the same in every figure."""
+    names = list(dict.fromkeys(names))
+    taken = {name: _SCHEME_STYLES[name] for name in names if name in _SCHEME_STYLES}
+    free = (style for style in itertools.count() if style not in taken.values())
+    return {name: taken[name] if name in taken else next(free) for name in names}
+
+
+def _variant(row: Row, x: str | None) -> str:
+    return point_label({name: value for name, value in row.point.items() if name != x})
+
+
+def _name(label: str, variant: str) -> str:
+    return f"{label}, {variant}" if variant else label
+
+
+def _values_and_errors(estimates: Sequence[Estimate]) -> tuple[FloatArray, list[list[float]]]:
+    """What is None becomes NaN, and is not drawn."""
+    values, low, high = np.array(estimates, dtype=float).T
+    return values, np.abs([values - low, high - values]).tolist()
+
+
+def _spaced(ticks: FloatArray) -> bool:
+    """Whether there is room for a label at each."""
+    gaps = np.diff(ticks)
+    return len(ticks) <= _MAX_TICKS and bool((gaps >= gaps.sum() / 12).all())
+
+
+def _cycle(styles: Sequence[Any], index: int) -> Any:
+    return styles[index % len(styles)]

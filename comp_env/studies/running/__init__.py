@@ -1,0 +1,1 @@
+"""Playing drops: in this process, on its cores, or on Dask."""

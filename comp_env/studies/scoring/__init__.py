@@ -1,0 +1,1 @@
+"""What came of it: rows of drops, their metrics with intervals, and the tables of them."""

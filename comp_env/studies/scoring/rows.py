@@ -1,0 +1,101 @@
+"""One scheme's or policy's drops at one point of a grid, and the metrics of them."""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from comp_env._checks import one_of
+from comp_env._types import FloatArray, IntArray
+from comp_env.config import Config
+from comp_env.metrics import DropResult, Metric, metrics_under, scores
+from comp_env.studies.scoring import intervals
+from comp_env.studies.scoring.intervals import Estimate
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Row:
+    """One scheme or policy under one set of settings. `row["cell_rate"]` is an `Estimate`."""
+
+    label: str
+    point: Mapping[str, Any]
+    """The values of a study's grid; empty in an evaluation."""
+    policy: str
+    settings: Mapping[str, Any] = field(repr=False)
+    """Every field of `Config`; those with no effect here are at their defaults."""
+    key: str = field(repr=False)
+    """The name of its folder in a store."""
+    drops: Mapping[int, DropResult] = field(repr=False)
+    """The finished drops, by their number."""
+    single_drop: bool = field(default=False, repr=False)
+    """True if all drops have the same gains, and so give no interval."""
+    reference: "Row | None" = field(default=None, repr=False)
+    """The row that the `_gain` metrics compare with."""
+
+    @functools.cached_property
+    def config(self) -> Config:
+        """`settings` as a `Config`, with defaults for those that a saved study did not yet have."""
+        return Config(**self.settings)
+
+    @functools.cached_property
+    def ue_rates(self) -> FloatArray:
+        """R̄_k, (drop, ue), in bit/s/Hz."""
+        return np.array([drop.ue_rates for drop in self.drops.values()])
+
+    @property
+    def rank_counts(self) -> IntArray:
+        """(drop, N): the transmissions of rank 1 … N."""
+        return np.array([drop.rank_counts for drop in self.drops.values()])
+
+    @property
+    def bss(self) -> int:
+        """J."""
+        return next(iter(self.drops.values())).bss
+
+    @property
+    def decision_seconds(self) -> float:
+        """The policy's CPU time for one block: a median over drops, which leaves start-up out."""
+        return float(np.median([drop.decision_seconds for drop in self.drops.values()]))
+
+    @functools.cached_property
+    def metrics(self) -> dict[str, Estimate]:
+        """Every metric that applies, by name: the scores, their gains in percent, and the rest."""
+        found = {name: _estimate(self, score) for name, score in scores(self.config).items()}
+        if self.reference is not None:
+            found |= {f"{name}_gain": paired_gain(self, self.reference, name) for name in found}
+        rest = (metric for metric in metrics_under(self.config) if metric.name not in found)
+        return found | {metric.name: _estimate(self, metric) for metric in rest}
+
+    def __getitem__(self, metric: str) -> Estimate:
+        return self.metrics[one_of("metric", metric, self.metrics)]
+
+    __iter__ = None  # or Python would try row[0]; loop over `metrics`
+
+
+def paired_gain(row: Row, reference: Row, metric: str = "geometric_mean") -> Estimate:
+    """By how many percent `row` exceeds `reference`, on the drops that both have.
+
+    `metric` is a score: "cell_rate", "edge_rate" or "geometric_mean". There is no gain over 0.
+    """
+    score = scores()[one_of("metric", metric, scores(row.config))]
+    shared = [number for number in row.drops if number in reference.drops]
+    if not shared:
+        return Estimate(None)
+    independent = 1 if row.single_drop or reference.single_drop else len(shared)
+    ours, theirs = (resampled(side, score, shared) for side in (row, reference))
+    return intervals.gain(ours, theirs, independent)
+
+
+def resampled(row: Row, metric: Metric, numbers: Iterable[int]) -> FloatArray:
+    """The metric in each resample of these drops."""
+    values = metric.values((row.drops[number] for number in numbers), row.config)
+    return metric.pool(values, intervals.resample_counts(len(values)))
+
+
+def _estimate(row: Row, metric: Metric) -> Estimate:
+    independent = 1 if row.single_drop or metric.exact else len(row.drops)
+    most = 100 if metric.unit == "%" else math.inf
+    return intervals.estimate(resampled(row, metric, row.drops), independent, high=most)

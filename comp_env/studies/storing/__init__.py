@@ -1,0 +1,1 @@
+"""What stays on disk: the store of drops, and the folder of a study."""
