@@ -1,5 +1,6 @@
 """The graph network as a policy for Stable-Baselines3."""
 
+import warnings
 from typing import Any
 
 import torch
@@ -10,11 +11,14 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from comp_env._checks import whole_number
+from comp_env._checks import real_number, whole_number
 from comp_env.agents.graph import OBSERVATION_KEYS, ClusterGraphNetwork
 
 _NEVER = -30.0  # the logit of a slot outside the mask; −inf would give NaN
 _LOGIT_GAIN = 10.0  # the network's scores are sized for priorities, which are tenths
+_REFUSED = ("use_sde", "net_arch", "features_extractor_class", "features_extractor_kwargs")
+# Saved models hold these, and must decide as they did. Each has the value that is in force.
+_IGNORED = {"activation_fn": nn.ReLU, "ortho_init": False, "share_features_extractor": True}
 
 
 class _PassThrough(BaseFeaturesExtractor):
@@ -32,6 +36,11 @@ class _ActorAndCritic(nn.Module):
         self.network = ClusterGraphNetwork(width, depth)
 
     def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        if any(observation[key].min() < 0 for key in OBSERVATION_KEYS):
+            raise ValueError(
+                "A graph policy takes logarithms of the environment's own rates, and these are "
+                "negative. Give VecNormalize norm_obs=False, and use no wrapper that centres them."
+            )
         scores, summary = self.network(observation)
         return torch.stack([scores, observation["mask"]]), summary
 
@@ -58,9 +67,14 @@ class _GraphParts(BasePolicy):
         **options: Any,
     ) -> None:
         _check_spaces(observation_space, action_space)
-        for name in ("use_sde", "net_arch", "features_extractor_class"):
+        for name in _REFUSED:
             if options.get(name):
                 raise ValueError(f"A graph policy has no {name}. Size it with width and depth.")
+        for name, value in _IGNORED.items():
+            if options.pop(name, value) != value:
+                warnings.warn(f"A graph policy ignores {name}: it is always {value}.", stacklevel=2)
+        if "log_std_init" in options:
+            options["log_std_init"] = real_number("log_std_init", options["log_std_init"], -50, 50)
         self._shape = whole_number("width", width, 1, 1024), whole_number("depth", depth, 0, 32)
         options["features_extractor_class"] = _PassThrough
         options["features_extractor_kwargs"] = {"features_dim": 1}
@@ -83,8 +97,8 @@ class _GraphParts(BasePolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         parameters = super()._get_constructor_parameters()
-        for name in ("net_arch", "features_extractor_class"):
-            del parameters[name]
+        for name in (*_REFUSED, *_IGNORED):
+            parameters.pop(name, None)
         return parameters | dict(zip(("width", "depth"), self._shape, strict=True))
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:

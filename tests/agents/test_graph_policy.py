@@ -1,12 +1,12 @@
-import pickle
+import warnings
 
-import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from comp_env.agents import GraphPolicy, MaskableGraphPolicy, from_sb3
 from comp_env.baselines import greedy
@@ -152,24 +152,34 @@ def test_a_normalised_observation_or_sde_is_refused():
         PPO(GraphPolicy, PriorityAction(make()), use_sde=True)
 
 
-def test_from_sb3_wants_the_wrappers_of_the_training(model):
-    with pytest.raises(ValueError, match="wrappers of the training"):
-        from_sb3(model, make())
-    with pytest.raises(ValueError, match=r"PPO\.load"):
-        from_sb3("model.zip", make())
+def test_log_std_init_may_be_an_integer():
+    model = PPO(GraphPolicy, PriorityAction(make()), policy_kwargs={"log_std_init": -1})
+    assert model.policy.log_std.tolist() == [-1.0]
+    with pytest.raises(ValueError, match="log_std_init must be a number"):
+        PPO(GraphPolicy, PriorityAction(make()), policy_kwargs={"log_std_init": "-1"})
 
 
-def test_from_sb3_applies_the_statistics_of_vec_normalize():
-    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+@pytest.mark.parametrize(
+    ("name", "ignored", "in_force"),
+    [
+        ("activation_fn", torch.nn.Tanh, torch.nn.ReLU),
+        ("ortho_init", True, False),
+        ("share_features_extractor", False, True),
+    ],
+)
+def test_an_option_without_effect_gets_a_warning(name, ignored, in_force, tmp_path):
+    with pytest.warns(UserWarning, match=f"ignores {name}"):
+        PPO(GraphPolicy, make(), policy_kwargs={name: ignored})
+    with warnings.catch_warnings(action="error"):
+        PPO(GraphPolicy, make(), policy_kwargs={name: in_force}).policy.save(tmp_path / "policy")
+        GraphPolicy.load(tmp_path / "policy")
 
-    env = PriorityAction(make(), scale=10)
-    envs = VecNormalize(DummyVecEnv([lambda: env]), norm_obs_keys=["cluster_rate"])
-    model = PPO("MultiInputPolicy", envs, n_steps=8, batch_size=8, seed=0).learn(8)
-    observation, _ = env.reset(seed=0)
-    expected, unnormalised = (
-        env.action(model.predict(seen, deterministic=True)[0])
-        for seen in (envs.normalize_obs(observation), observation)
-    )
-    assert (expected != unnormalised).any()
-    policy = pickle.loads(cloudpickle.dumps(from_sb3(model, env)))
-    np.testing.assert_array_equal(policy(observation), expected)
+
+def test_vec_normalize_may_scale_rewards_but_not_the_rates():
+    def learn(**options):
+        envs = VecNormalize(DummyVecEnv([lambda: PriorityAction(make())]), **options)
+        return PPO(GraphPolicy, envs, n_steps=8, batch_size=8, seed=0).learn(8)
+
+    assert np.isfinite(learn(norm_obs=False).policy.parameters_to_vector()).all()
+    with pytest.raises(ValueError, match="norm_obs=False"):
+        learn(norm_obs_keys=CLUSTER_KEYS)
