@@ -144,6 +144,17 @@ class TestStableBaselines:
 
         assert "self.processes.append(process)" in inspect.getsource(SubprocVecEnv.__init__)
 
+    def test_an_archive_keeps_last_obs_and_under_vec_normalize_last_original_obs(self, tmp_path):
+        from stable_baselines3 import PPO
+        from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+        envs = DummyVecEnv([lambda: gym.make("CoMP-DC-small-v0", rings=0)])
+        for env in (envs, VecNormalize(envs, norm_obs=False)):
+            PPO("MultiInputPolicy", env, n_steps=2, batch_size=2).learn(2).save(tmp_path / "model")
+            model = PPO.load(tmp_path / "model")
+            assert model._last_obs["mask"].shape == (1, 7)
+            assert (model._last_original_obs is None) == (env is envs)
+
     def test_a_recurrent_policy_is_known_by_its_lstm_actor(self):
         from sb3_contrib import RecurrentPPO
 

@@ -1,6 +1,7 @@
 """A user's own SB3 model as a policy for the bare environment."""
 
 import copy
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
@@ -8,43 +9,63 @@ import numpy as np
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from comp_env._types import Policy
+from comp_env.agents import mismatches
 from comp_env.agents.graph import one_thread
 from comp_env.wrappers import bare_policy
 
 
-def from_sb3(model: BaseAlgorithm, env: gym.Env[Any, Any]) -> Policy:
+def from_sb3(
+    model: BaseAlgorithm, env: gym.Env[Any, Any], *, vec_normalize: VecNormalize | None = None
+) -> Policy:
     """The model's deterministic policy, for the bare environment and so for evaluation.
+
+    Raises `ValueError` if the model's spaces or last observation show that it was trained on
+    something else.
 
     Args:
         model: any SB3 model without recurrence, MaskablePPO included. Its weights are not copied.
-            If it is attached to a `VecNormalize`, that one's present statistics are applied.
         env: one environment under the wrappers that the model was trained with.
+        vec_normalize: the `VecNormalize` of the training, as from `VecNormalize.load`. By default
+            the one that the model is attached to, if any. Its present statistics are copied.
     """
     if not isinstance(model, BaseAlgorithm):
         raise ValueError(f"model must be an SB3 model, as from PPO.load(path), not {model!r}.")
     if hasattr(model.policy, "lstm_actor"):
         raise ValueError("A recurrent model needs its state: write a policy with reset(seed).")
-    policy = bare_policy(_Predict(model.policy, model.get_vec_normalize_env()), env)
-    if _shapes(env.observation_space, env.action_space) != _shapes(
-        model.observation_space, model.action_space
-    ):
+    if isinstance(env, VecEnv):
         raise ValueError(
-            "env's spaces are not the model's. Give it the settings and wrappers of the training."
+            "env must be one Gymnasium environment, not a VecEnv. A VecNormalize goes in "
+            "vec_normalize; other VecEnv wrappers cannot be repeated."
         )
+    if not isinstance(vec_normalize, VecNormalize | None):
+        raise ValueError(
+            f"vec_normalize must be a VecNormalize, not {vec_normalize!r}. Its file is a pickle, "
+            f"which comp-env never opens. If you trust it, {mismatches.PASS_STATISTICS}."
+        )
+    normalizer = vec_normalize or model.get_vec_normalize_env()
+    statistics = _Statistics(normalizer)
+    policy = bare_policy(_Predict(model.policy, statistics), env)
+    mismatches.check_spaces(model, env)
+    mismatches.check_statistics(model, env, normalizer)
+    mismatches.check_values(model, env, statistics)
     return policy
 
 
 class _Statistics:
     """What `VecNormalize` does to observations. A copy of that class cannot be pickled."""
 
-    def __init__(self, normalizer: VecNormalize) -> None:
-        self._moments = copy.deepcopy(normalizer.obs_rms)
-        self._clip, self._epsilon = normalizer.clip_obs, normalizer.epsilon
+    def __init__(self, normalizer: VecNormalize | None) -> None:
+        self._moments = None
+        if normalizer is not None and normalizer.norm_obs:
+            self._moments = copy.deepcopy(normalizer.obs_rms)
+            self._clip, self._epsilon = normalizer.clip_obs, normalizer.epsilon
 
     def __call__(self, observation: Any) -> Any:
+        if self._moments is None:
+            return observation
         if not isinstance(self._moments, dict):
             return self._scaled(observation, self._moments)
         moments = self._moments.items()
@@ -55,31 +76,16 @@ class _Statistics:
         return scaled.clip(-self._clip, self._clip).astype(np.float32)
 
 
+@dataclass(frozen=True)
 class _Predict:
-    def __init__(self, policy: BasePolicy, normalizer: VecNormalize | None) -> None:
-        self._policy = policy
-        self._statistics = _Statistics(normalizer) if normalizer and normalizer.norm_obs else None
+    policy: BasePolicy
+    statistics: _Statistics
 
     def __call__(self, observation: Any) -> Any:
         masks = {}
-        if isinstance(self._policy, MaskableActorCriticPolicy):
-            masks["action_masks"] = self._free_clusters(observation)
-        if self._statistics is not None:
-            observation = self._statistics(observation)
+        if isinstance(self.policy, MaskableActorCriticPolicy):
+            if not isinstance(observation, dict) or "mask" not in observation:
+                raise ValueError("MaskablePPO's mask is the observation's 'mask': keep that key.")
+            masks["action_masks"] = observation["mask"].astype(bool)
         with one_thread():
-            return self._policy.predict(observation, deterministic=True, **masks)[0]
-
-    @staticmethod
-    def _free_clusters(observation: Any) -> Any:
-        if not isinstance(observation, dict) or "mask" not in observation:
-            raise ValueError("MaskablePPO's mask is the observation's 'mask': keep that key.")
-        return observation["mask"].astype(bool)
-
-
-def _shapes(*spaces: gym.Space[Any]) -> list[Any]:
-    return [
-        {key: part.shape for key, part in space.items()}
-        if isinstance(space, gym.spaces.Dict)
-        else (type(space), gym.spaces.flatdim(space))
-        for space in spaces
-    ]
+            return self.policy.predict(self.statistics(observation), deterministic=True, **masks)[0]

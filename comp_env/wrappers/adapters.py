@@ -1,32 +1,51 @@
 """Turning a policy trained under wrappers into one for the bare environment."""
 
-from collections.abc import Callable, Iterator
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 
 from comp_env._types import Action, Observation, Policy
 from comp_env.wrappers._base import AnyEnv, bare_env
+from comp_env.wrappers._copies import detached, rehearse, same_noise, wrappers_of
 from comp_env.wrappers.observations import NormalizedObservation, PlanObservation, normalized
 from comp_env.wrappers.priorities import Decoder, PriorityAction
+from comp_env.wrappers.reward import GainOverGreedy
 from comp_env.wrappers.sequential import PartialPacking, SequentialAction
 
 # A stage takes the bare observation, and the same as the wrappers beneath it show it.
 _Stage = Callable[[Observation, Any], Any]
+_OURS = (GainOverGreedy, NormalizedObservation, PlanObservation, PriorityAction, SequentialAction)
+_STATEFUL = {"gymnasium.wrappers.stateful_action", "gymnasium.wrappers.stateful_observation"}
 
 
 def bare_policy(policy: Callable[[Any], Any], env: AnyEnv) -> Policy:
     """A policy for the bare environment that decides as `policy` does on the wrapped `env`.
 
     It repeats what `env`'s wrappers do to observations and actions, so the result can be evaluated
-    like any baseline. Other libraries' observation and action wrappers work if they hold no state.
+    like any baseline. It holds no way to `env`. Other wrappers than comp-env's are tried on a copy
+    of `env`, and refused if they keep state or read the environment. Gymnasium's
+    `NormalizeObservation` is repeated with its present statistics.
+
     The keys of `PlanObservation` cannot be rebuilt from the bare observation, so the result asks
     evaluation for that wrapper, in its attribute `observation_wrappers`.
     """
     bare_env(env)
+    wrappers = list(wrappers_of(env))
+    for wrapper in reversed(wrappers):
+        if type(wrapper) not in _OURS and (fault := _fault(wrapper)):
+            raise ValueError(f"{type(wrapper).__name__} {fault}")
+    needs_plans = any(isinstance(wrapper, PlanObservation) for wrapper in wrappers)
+    return _BarePolicy(_stages(policy, env), policy, (PlanObservation,) if needs_plans else ())
+
+
+def _stages(policy: Callable[[Any], Any], env: AnyEnv) -> _Stage:
     stage: _Stage = _Decide(policy)
-    for wrapper in _wrappers(env):
+    for wrapper in wrappers_of(env):
         if isinstance(wrapper, PriorityAction):
             stage = _Decode(stage, wrapper._decoder)
         elif isinstance(wrapper, SequentialAction):
@@ -36,23 +55,49 @@ def bare_policy(policy: Callable[[Any], Any], env: AnyEnv) -> Policy:
         elif isinstance(wrapper, PlanObservation):
             stage = _Observe(stage, _with_plans)
         elif isinstance(wrapper, gym.ObservationWrapper):
-            stage = _Observe(stage, wrapper.observation)
+            # It gets a copy, since some change the observation in place.
+            stage = _Observe(_Observe(stage, detached(wrapper).observation), copy.deepcopy)
         elif isinstance(wrapper, gym.ActionWrapper):
-            stage = _Act(stage, wrapper.action)
-        elif _spaces(wrapper) != _spaces(wrapper.env):
-            raise ValueError(
-                f"{type(wrapper).__name__} changes the spaces in a way that cannot be repeated "
-                "outside it. Write the policy as a function of the bare observation."
-            )
-    needs_plans = any(isinstance(wrapper, PlanObservation) for wrapper in _wrappers(env))
-    return _BarePolicy(stage, policy, (PlanObservation,) if needs_plans else ())
+            stage = _Act(stage, detached(wrapper).action)
+    return stage
 
 
-def _wrappers(env: AnyEnv) -> Iterator[gym.Wrapper[Any, Any, Any, Any]]:
-    """From the outermost in."""
-    while isinstance(env, gym.Wrapper):
-        yield env
-        env = env.env
+def _fault(wrapper: gym.Wrapper[Any, Any, Any, Any]) -> str | None:
+    """Why this wrapper's work cannot be repeated, if it cannot."""
+    remedy = "Write the policy as a function of the bare observation, with any state of its own."
+    transforms = isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
+    if not transforms and _spaces(wrapper) != _spaces(wrapper.env):
+        return f"changes the spaces in a way that cannot be repeated outside it. {remedy}"
+    if isinstance(wrapper, gym.wrappers.NormalizeObservation):
+        if np.all(wrapper.obs_rms.var == 1) and not np.any(wrapper.obs_rms.mean):
+            return "has no statistics yet. Pass the env of the training, or give this its obs_rms."
+    elif _STATEFUL & {base.__module__ for base in type(wrapper).__mro__}:
+        return f"keeps state from step to step. {remedy}"
+    try:
+        return None if _repeats(wrapper) else f"keeps state, or acts in its own step. {remedy}"
+    except Exception as error:
+        return f"does not work apart from its environment: {error!r}. {remedy}"
+
+
+def _repeats(env: AnyEnv) -> bool:
+    """Whether the stages see and do what a copy of `env` does."""
+    shown: list[Any] = []
+
+    def scripted(observation: Any) -> Any:
+        shown.append(observation)
+        return script.pop(0)
+
+    stage = _stages(scripted, env)
+    if (rehearsal := rehearse(env)) is None:
+        return True
+    blocks = rehearsal.observations[: len(rehearsal.actions)]
+    actions = []
+    for _ in range(2):  # state would show the second time
+        script = copy.deepcopy(rehearsal.chosen)
+        with same_noise():
+            actions += [stage(observation, observation) for observation in blocks]
+    same_actions = np.array_equal(actions, 2 * rehearsal.actions)
+    return same_actions and data_equivalence(shown, 2 * rehearsal.shown)
 
 
 def _spaces(env: AnyEnv) -> tuple[gym.Space[Any], gym.Space[Any]]:

@@ -29,6 +29,7 @@ def make():
         ("sequential", MaskablePPO, SequentialAction),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_an_archive_decides_as_recorded_and_trains_on(name, algorithm, wrapper):
     recorded = json.loads((ARCHIVES / "recorded.json").read_text())[name]
     model, env = algorithm.load(ARCHIVES / f"{name}.zip"), wrapper(make())

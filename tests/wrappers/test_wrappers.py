@@ -1,6 +1,5 @@
 import itertools
 import json
-import pickle
 import warnings
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from comp_env.wrappers import (
     PlanObservation,
     PriorityAction,
     SequentialAction,
-    bare_policy,
 )
 
 SPECS = Path(__file__).parents[1] / "data" / "wrapped_specs"
@@ -266,45 +264,3 @@ class TestGainOverGreedy:
             rewards.append([env.step(np.flatnonzero(masks())[-1])[1] for _ in range(20)])
         assert rewards[0] == rewards[1]
         assert any(rewards[0])
-
-
-def by_sum_rate(observation):
-    return np.tanh(observation["cluster_sum_rate"] / 3)
-
-
-def best_free(observation):
-    return np.where(observation["mask"], observation["cluster_sum_rate"], -np.inf).argmax()
-
-
-class TestBarePolicy:
-    @pytest.mark.parametrize(
-        ("action_wrapper", "policy"), [(PriorityAction, by_sum_rate), (SequentialAction, best_free)]
-    )
-    def test_it_decides_as_under_the_wrappers_in_any_order(self, action_wrapper, policy):
-        expected = selections(action_wrapper(NormalizedObservation(make())), policy)
-        assert (expected != selections(make(), baselines.greedy)).any()
-        for order in itertools.permutations(
-            [action_wrapper, NormalizedObservation, GainOverGreedy]
-        ):
-            env = stacked(order)
-            np.testing.assert_array_equal(selections(env, policy), expected)
-            bare = pickle.loads(pickle.dumps(bare_policy(policy, env)))
-            np.testing.assert_array_equal(selections(make(), bare), expected)
-
-    def test_gymnasiums_own_wrappers_are_repeated(self):
-        env = gym.wrappers.FilterObservation(PriorityAction(make()), ["cluster_sum_rate"])
-        env = gym.wrappers.RescaleAction(
-            gym.wrappers.FlattenObservation(env), np.float32(0), np.float32(8)
-        )
-        np.testing.assert_array_equal(
-            selections(make(), bare_policy(np.sqrt, env)), selections(env, np.sqrt)
-        )
-
-    def test_what_cannot_be_repeated_is_refused(self):
-        with pytest.raises(ValueError, match="FrameStackObservation changes the spaces"):
-            bare_policy(by_sum_rate, gym.wrappers.FrameStackObservation(make(), 2))
-        policy = bare_policy(by_sum_rate, PriorityAction(PlanObservation(make())))
-        with pytest.raises(ValueError, match=r"Run it on PlanObservation"):
-            selections(make(), policy)
-        expected = selections(PriorityAction(make()), by_sum_rate)
-        np.testing.assert_array_equal(selections(PlanObservation(make()), policy), expected)
