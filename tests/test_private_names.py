@@ -1,6 +1,7 @@
 """Every private or undocumented name of Numba and SB3 that the package relies on.
 
-pyproject.toml bounds both libraries from above. Pass these tests before raising a bound.
+Those of joblib are in studies/test_workers.py. pyproject.toml bounds these libraries from above:
+pass the tests before raising a bound.
 """
 
 import inspect
@@ -22,7 +23,7 @@ from comp_env import _jit, agents
 from comp_env.wrappers import PriorityAction, SequentialAction
 
 
-@pytest.mark.parametrize("name", ["numba", "stable-baselines3", "sb3-contrib"])
+@pytest.mark.parametrize("name", ["joblib", "numba", "stable-baselines3", "sb3-contrib"])
 def test_the_library_has_an_upper_bound_that_admits_the_tested_version(name):
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     lines = project["dependencies"] + project["optional-dependencies"]["agents"]
