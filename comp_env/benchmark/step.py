@@ -42,7 +42,7 @@ def _time_parts(run: GreedyRun) -> dict[str, float]:
     now = run.simulator
     request = greedy(run.observation).astype(bool)[None]
     sent = request[:, : len(now.membership)]
-    svd = cpu_seconds(now.planner.decompose, now.estimate)
+    svd = cpu_seconds(now.planner.decompose, [now.estimate])
     rates = cpu_seconds(rates_of_selections, now.channel, now.plans, sent)
     return {
         "fading": cpu_seconds(now.channels.draw, now.block),

@@ -35,6 +35,31 @@ def describe_clusters(gain: Gains, membership: Membership) -> Clusters:
     return Clusters(sizes, bss, first_group, ues, whitening.reshape(-1, 1, WIDTH))
 
 
+class Seats:
+    """Finds the lanes in which given UEs sit, without a look at any other UE."""
+
+    def __init__(self, clusters: Clusters, ues: int) -> None:
+        self._clusters = clusters
+        places = np.flatnonzero(clusters.ues >= 0)
+        places = places[np.argsort(clusters.ues.flat[places], kind="stable")]
+        counts = np.bincount(clusters.ues.flat[places], minlength=ues)
+        self._places = np.full((ues, counts.max()), -1)
+        self._places[np.arange(counts.max()) < counts[:, None]] = places
+
+    def only(self, ues: IntArray) -> Clusters:
+        """The same clusters with these UEs alone."""
+        every, places = self._clusters, self._places[ues]
+        places = np.sort(places[places >= 0])
+        first = np.searchsorted(places, every.first_group * WIDTH)
+        counts = np.diff(first)
+        first_group = np.append(0, np.cumsum(-(-counts // WIDTH)))
+        new = np.arange(len(places)) + np.repeat((first_group * WIDTH - first)[:-1], counts)
+        kept = np.full((first_group[-1], WIDTH), -1)
+        whitening = np.zeros((len(kept), 1, WIDTH), np.float32)
+        kept.flat[new], whitening.flat[new] = every.ues.flat[places], every.whitening.flat[places]
+        return every._replace(first_group=first_group, ues=kept, whitening=whitening)
+
+
 @kernel
 def _list_ues(
     gain: Gains,

@@ -11,13 +11,13 @@ def load_links(
 ) -> int:
     """Write N rows of `out`, one UE to a lane. Returns their length, the cluster's antennas.
 
-    `bss` may be padded with −1, and so may `ues`, whose padded lanes get UE 0's channel. `starts`
-    (WIDTH,) is working space.
+    `bss` may be padded with −1, and so may `ues`, whose padded lanes repeat the first.
+    `starts` (WIDTH,) is working space.
     """
     _, all_bss, ue_antennas, bs_antennas = channel.shape
     link = ue_antennas * bs_antennas
     for lane in range(WIDTH):
-        starts[lane] = max(ues[lane], 0) * all_bss * link
+        starts[lane] = ues[lane if ues[lane] >= 0 else 0] * all_bss * link
     antennas = 0
     for member in range(len(bss)):
         if bss[member] < 0:

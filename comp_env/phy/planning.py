@@ -3,6 +3,7 @@
 import functools
 import itertools
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -16,8 +17,8 @@ from comp_env._checks import (
     real_number,
     whole_number,
 )
-from comp_env._types import Channel, FloatArray, Gains, Membership
-from comp_env.phy.clusters import describe_clusters
+from comp_env._types import Channel, FloatArray, Gains, IntArray, Membership
+from comp_env.phy.clusters import Clusters, Seats, describe_clusters
 from comp_env.phy.eigenmodes import find_eigenmodes
 from comp_env.phy.plans import Plans, checked_weights, weighted_sums
 from comp_env.phy.search import Streams, search_clusters
@@ -27,7 +28,11 @@ _BATCH_ENTRIES = 4096  # lanes entries planned at a time: 256 kB, which stays in
 
 
 class ClusterPlanner:
-    """Plans one drop's clusters, block after block. Its arguments are taken as checked."""
+    """Plans one drop's clusters, block after block. Its arguments are taken as checked.
+
+    `estimate_of` (cluster,) says which of a block's estimates each cluster plans on. By default,
+    all plan on the first.
+    """
 
     def __init__(
         self,
@@ -40,6 +45,7 @@ class ClusterPlanner:
         data_fraction: float = 1.0,
         search: str = "ranked",
         threads: int = 1,
+        estimate_of: IntArray | None = None,
     ) -> None:
         self._clusters = describe_clusters(gain, membership)
         self._antennas = self._clusters.bss.shape[1] * bs_antennas
@@ -48,28 +54,48 @@ class ClusterPlanner:
         self._margin = _MARGINS[search]
         self._threads = threads
 
-        entries = self._clusters.first_group[:-1] * ue_antennas * self._antennas
-        starts = np.unique(entries // _BATCH_ENTRIES, return_index=True)[1].tolist()
-        self._batches = list(itertools.pairwise([*starts, len(membership)]))
+        self._ue_antennas, self._ues = ue_antennas, len(gain)
+        self._estimate_of = np.zeros(len(membership), int) if estimate_of is None else estimate_of
+        self._batches = self._batched(self._clusters)
 
-    def decompose(self, estimate: Channel) -> None:
+    @functools.cached_property
+    def _seats(self) -> Seats:
+        return Seats(self._clusters, self._ues)
+
+    def _batched(self, clusters: Clusters) -> list[tuple[int, int]]:
+        """Runs of clusters that plan on the same estimate, and fit in the cache."""
+        batch = clusters.first_group[:-1] * self._ue_antennas * self._antennas // _BATCH_ENTRIES
+        starts = np.flatnonzero(np.diff(batch, prepend=-1) | np.diff(self._estimate_of, prepend=0))
+        return list(itertools.pairwise([*starts.tolist(), len(batch)]))
+
+    def decompose(self, estimates: Sequence[Channel], ues: IntArray | None = None) -> None:
         """Only the SVDs of `plan`, for timing them."""
-        for batch in self._batches:
-            find_eigenmodes(estimate, self._clusters, *batch, self._max_rank)
+        clusters = self._clusters if ues is None else self._seats.only(ues)
+        for first, stop in self._batches if ues is None else self._batched(clusters):
+            estimate = estimates[self._estimate_of[first]]
+            find_eigenmodes(estimate, clusters, first, stop, self._max_rank)
 
-    def plan(self, estimate: Channel, weights: FloatArray) -> Plans:
-        """`estimate` is contiguous complex64, and `weights` float64."""
-        clusters = self._clusters
+    def plan(
+        self, estimates: Sequence[Channel], weights: FloatArray, ues: IntArray | None = None
+    ) -> Plans:
+        """Plan for `ues`, the UEs with data in ascending order, or for all.
+
+        Only their rows of the estimates are read. Each estimate is contiguous complex64, and
+        `weights` float64.
+        """
+        clusters = self._clusters if ues is None else self._seats.only(ues)
         shape = (len(clusters.sizes), self._antennas)
         out = Streams(
             np.full(shape, -1), np.zeros(shape), np.zeros((*shape, self._antennas), np.complex64)
         )
-        batches = iter(self._batches)  # shared: each thread takes the next batch when it is free
+        # Shared: each thread takes the next batch when it is free.
+        batches = iter(self._batches if ues is None else self._batched(clusters))
 
         def plan_batches() -> None:
             for first, stop in batches:
+                estimate = estimates[self._estimate_of[first]]
                 modes = find_eigenmodes(estimate, clusters, first, stop, self._max_rank)
-                limits = (estimate.shape[2], self._max_rank, self._margin)
+                limits = (self._ue_antennas, self._max_rank, self._margin)
                 search_clusters(modes, clusters, first, stop, weights, *limits, out)
 
         extra = self._threads - 1
@@ -87,7 +113,7 @@ class ClusterPlanner:
             stream_rate=stream_rate,
             precoder=out.precoder,
             bss=clusters.bss,
-            channel_shape=estimate.shape,
+            channel_shape=estimates[0].shape,
             data_fraction=self._data_fraction,
         )
 
@@ -132,7 +158,7 @@ def plan_clusters(
         data_fraction=real_number("data_fraction", data_fraction, 0.0, 1.0),
         search=one_of("search", search, _MARGINS),
     )
-    return planner.plan(estimate, checked_weights(weights, ues))
+    return planner.plan([estimate], checked_weights(weights, ues))
 
 
 def checked_channel(field: str, channel: ArrayLike, shape: tuple[int, ...]) -> Channel:

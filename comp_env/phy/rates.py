@@ -90,6 +90,8 @@ def _list_streams(
             receiver[count], layer[count] = k, rank[k]
             rank[k] += 1
             count += 1
+    for lane in range(WIDTH):
+        served[receivers + lane] = -1
     return count, receivers
 
 

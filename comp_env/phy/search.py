@@ -61,6 +61,8 @@ def search_clusters(
 
     for cluster in range(first, stop):
         ues = clusters.ues[first_group[cluster] : first_group[cluster + 1]]
+        if not len(ues):
+            continue
         at = Progress(clusters.sizes[cluster], bs_antennas, ue_antennas, len(ues), 0, 0)
         start(met, at, as_table(eigenmodes), first_group[cluster] - first_group[first])
         open_trials(trials, met, at, max_rank, ues, weights)

@@ -60,7 +60,7 @@ class Simulator:
 
     def plan(self) -> Plans:
         """What each candidate would send in the current block."""
-        return self.planner.plan(self.estimate, self.fairness.weights)
+        return self.planner.plan([self.estimate], self.fairness.weights)
 
     def preview(self, requests: BoolArray) -> Delivery:
         """What each row of `requests` would come to in the current block."""

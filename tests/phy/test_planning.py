@@ -12,6 +12,8 @@ from scipy import linalg
 from comp_env import CoMPClusteringEnv
 from comp_env.baselines import greedy
 from comp_env.phy import achieved_rates, plan_clusters
+from comp_env.phy.planning import ClusterPlanner
+from comp_env.phy.rates import rates_of_selections
 from tests import literal
 
 
@@ -154,6 +156,32 @@ def test_a_plan_does_not_depend_on_the_clusters_planned_before_it():
     now = env.simulator
     backwards = plan_clusters(now.estimate, now.gain, now.fairness.weights, now.membership[::-1])
     assert_array_equal(backwards.precoder[::-1], now.plans.precoder)
+
+
+@pytest.mark.parametrize("count", [0, 1, 21, 70, 210])
+def test_only_the_ues_with_data_are_read_and_each_cluster_plans_on_its_own_estimate(count):
+    env, rng = CoMPClusteringEnv(), np.random.default_rng(count)
+    env.reset(seed=0)
+    now = env.simulator
+    ues = np.sort(rng.choice(210, count, replace=False))
+    estimates = np.full((2, *now.estimate.shape), np.nan, np.complex64)
+    estimates[:, ues] = now.estimate[ues], now.estimate[ues, ..., ::-1]
+    estimate_of, weights = rng.integers(2, size=len(now.membership)), now.fairness.weights
+    planner = ClusterPlanner(now.gain, now.membership, 4, 4, estimate_of=estimate_of)
+    plans = planner.plan(list(estimates), weights, ues)
+
+    has_data = now.membership[:, now.gain[ues].argmax(axis=1)].any(axis=1)
+    assert_array_equal(plans.streams > 0, has_data)
+    assert not plans.precoder[~has_data].any()
+    assert not plans.weighted_rate[~has_data].any()
+    for which, estimate in enumerate(estimates if count else []):
+        alone = plan_clusters(estimate[ues], now.gain[ues], weights[ues], now.membership)
+        own = estimate_of == which
+        assert_array_equal(plans.stream_ue[own], np.append(ues, -1)[alone.stream_ue[own]])
+        assert_allclose(plans.weighted_rate[own], alone.weighted_rate[own], rtol=1e-4)
+    singles = now.membership.sum(axis=1) == 1
+    rates = rates_of_selections(estimates[0], plans, singles[None])[0]
+    assert set(np.flatnonzero(rates > 0)) == set(plans.stream_ue[singles].flat) - {-1}
 
 
 def test_the_ranked_search_ends_as_the_exhaustive_one():
