@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from comp_env._types import Channel, Gains
+from comp_env._types import Channel, Gains, IntArray
 from comp_env.phy.kronecker import Kronecker
 from comp_env.phy.noise import GaussianStream
 
@@ -16,20 +16,22 @@ class MmseEstimator:
     def __init__(
         self, gain: Gains, correlation: Kronecker, pilot_noise: float, seed: np.random.SeedSequence
     ) -> None:
-        variance = gain.reshape(-1, 1) * (1 if correlation.is_identity else correlation.eigenvalues)
+        variance = gain[..., None] * (1 if correlation.is_identity else correlation.eigenvalues)
         self._shrinkage = (variance / (variance + pilot_noise)).astype(np.float32)
-        self._deviation = np.full(gain.size, np.sqrt(pilot_noise), np.float32)
+        self._deviation = np.full(gain.shape, np.sqrt(pilot_noise), np.float32)
         self._correlation = correlation
         self._stream = GaussianStream(seed)
 
-    def __call__(self, channel: Channel, block: int) -> Channel:
-        """The estimate of this block's true channel, which is complex64."""
+    def __call__(self, channel: Channel, block: int, ues: IntArray | None = None) -> Channel:
+        """The estimate, from this block's pilots, of these UEs' complex64 channel, or of all's."""
         correlation = self._correlation
-        observed = self._stream.draw(block, self._deviation, correlation.entries)
+        observed = self._stream.draw_for(ues, block, self._deviation, correlation.entries)
         observed += channel.reshape(observed.shape)
+        shrinkage = self._shrinkage if ues is None else self._shrinkage[ues]
+        shrinkage = shrinkage.reshape(-1, shrinkage.shape[2])
         if correlation.is_identity:
-            observed.view(np.float32)[:] *= self._shrinkage
+            observed.view(np.float32)[:] *= shrinkage
         else:
-            filtered = self._shrinkage * correlation.to_eigenbasis(observed)
+            filtered = shrinkage * correlation.to_eigenbasis(observed)
             observed = correlation.from_eigenbasis(filtered)
         return observed.reshape(channel.shape)

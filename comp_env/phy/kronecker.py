@@ -22,7 +22,11 @@ class Kronecker:
         vectors = np.kron(ue_vectors, bs_vectors)
         self.from_eigenbasis = LinkTransform(vectors)  # U
         self.to_eigenbasis = LinkTransform(vectors.conj().T)  # Uᴴ
-        self.root = LinkTransform(vectors * np.sqrt(self.eigenvalues) @ vectors.conj().T)  # R^½
+        self._root = LinkTransform(vectors * np.sqrt(self.eigenvalues) @ vectors.conj().T)  # R^½
+
+    def applied_to(self, links: ComplexArray) -> ComplexArray:
+        """Correlated entries (link, entry) from independent ones."""
+        return links if self.is_identity else self._root(np.ascontiguousarray(links))
 
 
 class LinkTransform:

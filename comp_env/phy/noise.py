@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from comp_env._jit import kernel, step
-from comp_env._types import ComplexArray, FloatArray
+from comp_env._types import ComplexArray, FloatArray, IntArray
 from comp_env.phy.lanes import (
     WIDTH,
     Lanes,
@@ -31,11 +31,24 @@ class GaussianStream:
 
     def draw(self, block: int, deviation: FloatArray, entries: int) -> ComplexArray:
         """The block's draws (link, entry), each CN(0, deviation[link]²); `deviation` is float32."""
+        return self._from(block * deviation.size * entries, deviation, entries)
+
+    def draw_for(
+        self, ues: IntArray | None, block: int, deviation: FloatArray, entries: int
+    ) -> ComplexArray:
+        """The same, where `deviation` is (ue, bs), for the links of these UEs only, or of all."""
+        if ues is None or len(ues) == len(deviation):
+            return self.draw(block, deviation.ravel(), entries)
+        row = deviation.shape[1] * entries
+        first = block * len(deviation) * row
+        draws = [self._from(first + ue * row, deviation[ue], entries) for ue in ues.tolist()]
+        return np.array(draws, np.complex64).reshape(-1, entries)
+
+    def _from(self, position: int, deviation: FloatArray, entries: int) -> ComplexArray:
         count = len(deviation) * entries
         draws = np.empty(count + _CHUNK, np.complex64)  # with room to finish the last chunk
-        _draw(
-            self._key, np.uint64(block * count), deviation, entries, draws, draws.view(np.float32)
-        )
+        first = np.uint64(position % 2**64)  # pilots can come from before block 0
+        _draw(self._key, first, deviation, entries, draws, draws.view(np.float32))
         return draws[:count].reshape(-1, entries)
 
 

@@ -1,0 +1,97 @@
+"""Fading that ages: Jakes' model, as a sum of sinusoids.
+
+Each channel entry is h(t) = Σ_s a_s exp(j2π f_s t) over S = 16 paths, with independent amplitudes
+a_s ~ CN(0, gain/S) and the frequencies f_s = f_d cos(π(s + u)/S). It is exactly Gaussian at any
+time, and over a UE's uniform u its autocorrelation is J₀(2π f_d τ).
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from comp_env._jit import kernel
+from comp_env._types import Channel, ComplexArray, FloatArray, Gains, IntArray
+from comp_env.phy.kronecker import Kronecker
+from comp_env.phy.lanes import WIDTH, as_table, spread, store
+from comp_env.phy.noise import GaussianStream
+
+PATHS = 16
+_PATH_DEVIATION = np.array([PATHS**-0.5], np.float32)
+_WINDOW_BLOCKS = 16  # a file seldom lasts longer
+_WINDOW_ENTRIES = 80_000_000  # of all UEs together: 640 MB
+
+
+class JakesFading:
+    """The channel now and some delays ago. Times are in blocks, and frequencies in turns a block.
+
+    The amplitudes are 16 times the channel's size, and can be drawn again at will. So they are not
+    kept: a UE's channel is worked out for a window of blocks, when it is first asked for.
+    """
+
+    def __init__(
+        self,
+        gain: Gains,
+        correlation: Kronecker,
+        seed: np.random.SeedSequence,
+        doppler: FloatArray,  # (ue,), f_d
+        rotation: FloatArray,  # (ue,), u
+        delays: Sequence[float],
+    ) -> None:
+        self._deviation = np.sqrt(gain).astype(np.float32)
+        self._correlation = correlation
+        self._stream = GaussianStream(seed)
+        angles = np.pi * (np.arange(PATHS) + rotation[:, None]) / PATHS
+        self._radians = 2 * np.pi * doppler[:, None] * np.cos(angles)  # (ue, path), in one block
+
+        room = _WINDOW_ENTRIES // (gain.size * correlation.entries)
+        for blocks in range(_WINDOW_BLOCKS, 0, -1):
+            times = np.subtract.outer(np.arange(blocks), delays)
+            self._times, rows = np.unique(times, return_inverse=True)
+            if len(self._times) <= room:
+                break
+        self._rows: Any = rows.reshape(times.shape).tolist()  # [block in the window][delay]
+        self._windows: dict[int, tuple[int, ComplexArray]] = {}  # by UE: first block, channels
+
+    def fill(self, channels: Sequence[Channel], block: int, ues: IntArray) -> None:
+        """Write these UEs' rows of one channel for each delay."""
+        self._windows = {
+            ue: (first, window)
+            for ue, (first, window) in self._windows.items()
+            if 0 <= block - first < len(self._rows)
+        }
+        for ue in ues.tolist():
+            if ue not in self._windows:
+                self._windows[ue] = block, self._at(ue, block + self._times)
+            first, window = self._windows[ue]
+            for channel, row in zip(channels, self._rows[block - first], strict=True):
+                channel[ue] = window[row]
+
+    def _at(self, ue: int, times: FloatArray) -> ComplexArray:
+        """One UE's channel (time, bs, ue_antenna, bs_antenna)."""
+        correlation, deviation = self._correlation, self._deviation[ue]
+        entries = len(deviation) * correlation.entries
+        groups = -(-entries // WIDTH)
+        # The draws' real and imaginary parts are all independent, so any order of them will do.
+        amplitudes = self._stream.draw(ue, _PATH_DEVIATION, groups * PATHS * WIDTH)
+        sums = _sum_paths(
+            amplitudes.view(np.float32).reshape(groups, PATHS, 2, WIDTH),
+            np.exp(1j * times[:, None] * self._radians[ue]).astype(np.complex64),
+            np.resize(deviation.repeat(correlation.entries), (groups, 1, WIDTH)),
+        )
+        links = sums[:, :entries].reshape(-1, correlation.entries)
+        return correlation.applied_to(links).reshape(len(times), -1, *correlation.antennas)
+
+
+@kernel
+def _sum_paths(amplitudes: FloatArray, phasors: ComplexArray, scales: FloatArray) -> ComplexArray:
+    """scale·Σ_s a_s·phasor[t, s], (time, entry), for entries in groups of WIDTH."""
+    sums = np.empty((len(phasors), len(amplitudes) * WIDTH), np.complex64)
+    flat, amplitude, scale = sums.ravel(), as_table(amplitudes), as_table(scales)
+    for group in range(len(amplitudes)):
+        for t in range(len(phasors)):
+            total = spread(0j)
+            for path in range(PATHS):
+                total += amplitude[group, path] * phasors[t, path]
+            store(flat, t * sums.shape[1] + group * WIDTH, scale[group] * total)
+    return sums
