@@ -8,8 +8,8 @@ from comp_env._version import __version__
 from comp_env.config import Config
 from comp_env.env import CoMPClusteringEnv
 from comp_env.registration import register_ids as _register_ids
+from comp_env.simulation.combinations import NoEffectWarning
 from comp_env.simulation.record import BlockRecord
-from comp_env.simulation.scenario import NoEffectWarning
 
 __all__ = [
     "BlockRecord",

@@ -49,6 +49,12 @@ def real_number(field: str, value: object, low: float, high: float) -> float:
     return float(value)  # type: ignore[arg-type]
 
 
+def switch(field: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{field} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

@@ -1,6 +1,6 @@
 """Array aliases shared by the whole package."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,4 +22,8 @@ Membership: TypeAlias = BoolArray
 
 Observation: TypeAlias = dict[str, NDArray[Any]]
 Action: TypeAlias = NDArray[Any]
-Policy: TypeAlias = Callable[[Observation], Action]
+SteeringAction: TypeAlias = Mapping[str, NDArray[Any]]
+"""A `selection`, with the `ue_weights` that the next block is planned with."""
+
+Policy: TypeAlias = Callable[[Observation], Any]
+"""It returns an `Action`, or a `SteeringAction` if its attribute `steers` is true."""

@@ -1,4 +1,4 @@
-"""The scenario: every number of the paper that has an effect, frozen and validated."""
+"""The scenario: every setting with its range and meaning, frozen and validated."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -7,15 +7,19 @@ from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from comp_env._checks import one_of, real_number, suggestion, whole_number
+from comp_env._checks import one_of, real_number, suggestion, switch, whole_number
 from comp_env._correlation import Correlation, checked_correlation
 
 RewardSetting: TypeAlias = str | Callable[[Any], float]
 _Value = TypeVar("_Value")
 
 DELAY_SPREAD_S = {"etu": 991e-9, "epa": 43e-9}
-SCHEMES = ("dc", "scp", "isc", "sc")
-_REWARDS = ("pf_utility", "long_term_utility", "sum_rate", "weighted_sum_rate")
+SCHEMES = ("dc", "scp", "isc", "sc", "full")
+_REWARDS = ("pf_utility", "long_term_utility", "sum_rate", "weighted_sum_rate", "file_delay")
+
+
+class UnknownSettingError(ValueError, TypeError):
+    """Also the error, and the words, that libraries expect when they try out a keyword."""
 
 
 def _setting(default: _Value, check: Callable[..., object], *limits: object) -> _Value:
@@ -76,7 +80,7 @@ class Config:
 
     # Scheduling
     scheme: str = _setting("dc", one_of, SCHEMES)
-    """The candidates: "dc" (dynamic), or the fixed sets "scp", "isc" and "sc"."""
+    """The candidates: "dc" (dynamic), or the fixed sets "scp", "isc", "sc" and "full"."""
     max_cluster_size: int = _setting(3, whole_number, 1, 32)
     """J_MAX."""
     max_rank: int | None = _setting(None, whole_number, 1, 16)
@@ -93,6 +97,46 @@ class Config:
     """The name of a reward, or a function of a `BlockRecord`."""
 
     # Settings beyond the paper come after `reward`, with defaults that turn them off.
+
+    # Time and bandwidth
+    block_s: float = _setting(0.005, real_number, 1e-6, 1.0)
+    """How long a block lasts."""
+    bandwidth_hz: float = _setting(10e6, real_number, 1e3, 1e11)
+    """What turns bit/s/Hz into bit/s."""
+
+    # Ageing
+    time_correlation: str = _setting("none", one_of, ("none", "jakes"))
+    """"none" draws each block's fading anew, and under "jakes" it changes with the Doppler."""
+    fast_ue_share: float = _setting(0.0, real_number, 0.0, 1.0)
+    """The chance that a UE has `fast_doppler_hz` in place of `doppler_hz`."""
+    fast_doppler_hz: float = _setting(55.0, real_number, 0.01, 1e4)
+    """55 Hz is 30 km/h at 2 GHz."""
+    csi_delay_s: float = _setting(0.0, real_number, 0.0, 10.0)
+    """The age of the channel that a cluster within one site plans on."""
+
+    # Traffic
+    traffic: str = _setting("full_buffer", one_of, ("full_buffer", "files"))
+    """Whether every UE always has data, or files arrive at random."""
+    file_megabytes: float = _setting(0.5, real_number, 1e-6, 1e6)
+    """Each file's size, in 10⁶ bytes."""
+    files_per_second: float = _setting(12.0, real_number, 1e-6, 1e4)
+    """The arrival rate for each BS's worth of UEs."""
+
+    # The backhaul, which concerns only clusters that span sites
+    setup_blocks: int = _setting(0, whole_number, 0, 10**6)
+    """For how many blocks in a row such a cluster must be selected before it sends jointly."""
+    backhaul_mbps: float | None = _setting(None, real_number, 1e-6, 1e9)
+    """The most that can be forwarded to one site. None sets no limit."""
+    backhaul_latency_s: float = _setting(0.0, real_number, 0.0, 10.0)
+    """How much older than `csi_delay_s` the channel is that such a cluster plans on."""
+
+    # More control
+    steering: bool = _setting(False, switch)
+    """Whether the action may also set the UE weights that the next block is planned with."""
+    precoding: str = _setting("met", one_of, ("met", "coordinated"))
+    """"met" sends the plans' beams, and "coordinated" first refines them together by WMMSE."""
+    coordination_rounds: int = _setting(10, whole_number, 1, 1000)
+    """The rounds of WMMSE."""
 
     def __post_init__(self) -> None:
         # Values are stored in plain Python types, so that equal scenarios compare and hash equal.
@@ -115,8 +159,37 @@ class Config:
     def __new__(cls, **settings: Any) -> Self:
         # The generated __init__ would raise a TypeError, with no suggestion.
         for name in settings.keys() - FIELDS:
-            raise ValueError(f"There is no setting {name!r}. {suggestion(name, FIELDS)}")
+            raise UnknownSettingError(
+                f"There is no setting {name!r}. {suggestion(name, FIELDS)} "
+                f"(unexpected keyword argument {name!r})"
+            )
         return super().__new__(cls)
+
+    @property
+    def has_files(self) -> bool:
+        """Whether traffic comes as files."""
+        return self.traffic == "files"
+
+    @property
+    def has_backhaul_limits(self) -> bool:
+        """Whether spanning sites costs a cluster anything."""
+        return bool(self.setup_blocks or self.backhaul_mbps or self.backhaul_latency_s)
+
+    @property
+    def block_megabits(self) -> float:
+        """What 1 bit/s/Hz carries in one block."""
+        return self.block_s * self.bandwidth_hz / 1e6
+
+    @property
+    def csi_ages(self) -> tuple[float, float]:
+        """In blocks, the age of what a cluster knows: one within a site, and one that spans."""
+        within, across = self.csi_delay_s, self.csi_delay_s + self.backhaul_latency_s
+        return round(within / self.block_s, 9), round(across / self.block_s, 9)
+
+    @property
+    def scored_blocks(self) -> range:
+        """The middle 60% of the blocks. The files that arrive in them are scored."""
+        return range(self.blocks // 5, self.blocks - self.blocks // 5)
 
     @property
     def block_length(self) -> int:

@@ -9,9 +9,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from comp_env._checks import checked_flags, one_of, whole_number
-from comp_env._types import Action, FloatArray, Observation
-from comp_env.config import Config
+from comp_env._checks import one_of, whole_number
+from comp_env._types import Action, FloatArray, Observation, SteeringAction
+from comp_env.action import action_space, checked_action
+from comp_env.config import FIELDS, Config
+from comp_env.info import block_info
 from comp_env.networks.spec import NetworkLike
 from comp_env.observation import observation_space, observe
 from comp_env.rewards import REWARDS
@@ -66,7 +68,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         self._simulator: Simulator | None = None
         self._viewer: Viewer | None = None
         self.observation_space = cast(gym.Space[Observation], observation_space(self._scenario))
-        self.action_space = gym.spaces.MultiBinary(self._scenario.slots)
+        self.action_space = action_space(self._scenario)
 
     @property
     def config(self) -> Config:
@@ -84,8 +86,8 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start a drop. The seed fixes its UEs, channels and pilot noise, whatever the actions."""
-        if options:
-            raise ValueError(f"reset takes no options, but got {options!r}. Pass settings to make.")
+        for name in set(options or ()) & set(FIELDS):  # others are some library's, and ignored
+            raise ValueError(f"reset cannot change the setting {name}. Pass it to make.")
         if seed is not None:
             seed = whole_number("seed", seed, 0)
         super().reset(seed=seed)
@@ -93,33 +95,30 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         self._simulator = Simulator(self._scenario, drop_seed, self._threads)
         if self.render_mode == "human":
             self.render()
-        return observe(self._simulator), {}
+        return observe(self._simulator), block_info(self._scenario)
 
-    def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(
+        self, action: Action | SteeringAction
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Send the selected clusters for one block. Overlaps are settled by the greedy rule."""
         simulator = self._running_simulator()
-        record = simulator.record(checked_flags("action", action, self._scenario.slots))
+        request, steered = checked_action(self._scenario, action)
+        record = simulator.record(request)
         reward = self._reward(record)
-        simulator.advance(record)
+        simulator.advance(record, steered)
         if self.render_mode == "human":
             self.render()
-        info = {
-            "ue_rates": record.ue_rates.copy(),
-            "ue_ranks": record.ue_ranks.copy(),
-            "selection": record.selection.astype(np.int8),
-            "estimated_weighted_sum_rate": record.estimated_weighted_sum_rate,
-            "achieved_weighted_sum_rate": record.achieved_weighted_sum_rate,
-        }
+        info = block_info(self._scenario, record)
         return observe(simulator), reward, False, simulator.finished, info
 
-    def preview(self, action: ArrayLike) -> FloatArray:
+    def preview(self, action: ArrayLike | SteeringAction) -> FloatArray:
         """The UE rates (K,) that `step(action)` would give; for actions (A, C), rates (A, K).
 
         It changes nothing. It sees the true channel, so it is for training signals and bounds,
         never for a policy under evaluation.
         """
         simulator = self._running_simulator()
-        requests = checked_flags("action", action, self._scenario.slots, batch=True)
+        requests, _ = checked_action(self._scenario, action, batch=True)
         rates = simulator.preview(np.atleast_2d(requests)).ue_rates
         return rates if requests.ndim == 2 else rates[0]
 

@@ -7,6 +7,10 @@ import gymnasium as gym
 from comp_env._checks import one_of
 from comp_env.networks.base import Network
 
+_TRAFFIC = {"traffic": "files", "time_correlation": "jakes", "blocks": 400, "reward": "file_delay"}
+_BACKHAUL = _TRAFFIC | {"setup_blocks": 4, "backhaul_mbps": 300}
+_STALE = _BACKHAUL | {"fast_ue_share": 0.2, "csi_delay_s": 0.005, "backhaul_latency_s": 0.005}
+
 ID_SETTINGS: dict[str, dict[str, Any]] = {
     "CoMP-DC-v0": {},
     "CoMP-SCP-v0": {"scheme": "scp"},
@@ -14,6 +18,9 @@ ID_SETTINGS: dict[str, dict[str, Any]] = {
     "CoMP-SC-v0": {"scheme": "sc"},
     # All 21 BSs stay, so the packing is as rich as the paper's; the physics is what shrinks.
     "CoMP-DC-small-v0": {"ues_per_bs": 3, "bs_antennas": 2, "ue_antennas": 1},
+    "CoMP-DC-traffic-v0": _TRAFFIC,
+    "CoMP-DC-backhaul-v0": _BACKHAUL,
+    "CoMP-DC-stale-v0": _STALE,
 }
 
 

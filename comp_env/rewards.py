@@ -31,7 +31,15 @@ def weighted_sum_rate(record: BlockRecord) -> float:
     return record.achieved_weighted_sum_rate
 
 
+def file_delay(record: BlockRecord) -> float:
+    """−Σ ln((a + 1)/a) over the files still waiting, each after a blocks.
+
+    The terms telescope, so the return is minus the sum of the files' log delays.
+    """
+    return -float(np.log1p(1 / record.waiting_ages).sum())
+
+
 REWARDS: dict[str, Callable[[BlockRecord], float]] = {
     reward.__name__: reward
-    for reward in (pf_utility, long_term_utility, sum_rate, weighted_sum_rate)
+    for reward in (pf_utility, long_term_utility, sum_rate, weighted_sum_rate, file_delay)
 }

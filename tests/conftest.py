@@ -17,4 +17,4 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _compiled_kernels():
     """Compile first, so that the notice does not land in some test's captured output."""
-    compile_kernels()
+    compile_kernels(beyond_paper=True)

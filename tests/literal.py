@@ -100,3 +100,65 @@ def achieved_rates(channel, plans, data_fraction=1.0):
         others = [beams[m] for m in beams if m != ue]
         rates[ue] = log_det_rate(np.hstack(channel[ue].astype(complex)), own, others, 1.0)
     return data_fraction * rates
+
+
+# Beyond the paper. Data is in bits, and rates in bit/s/Hz.
+
+
+def jakes_channel(amplitudes, doppler_hz, u, seconds):
+    """One UE's channel at any time, from its amplitudes (path, …)."""
+    paths = len(amplitudes)
+    frequencies = [doppler_hz * np.cos(np.pi * (s + u) / paths) for s in range(paths)]
+    return sum(
+        a * np.exp(2j * np.pi * f * seconds) for a, f in zip(amplitudes, frequencies, strict=True)
+    )
+
+
+def plan_for(ues, estimate, gain, weights, members):
+    """A cluster's plan when only these UEs have data."""
+    if not members[gain[ues].argmax(axis=1)].any():
+        return Plan(np.flatnonzero(members), 0.0, {}, {}, np.inf)
+    plan = plan_cluster(estimate[ues], gain[ues], weights[ues], members)
+    beams, rates = ({ues[i]: x for i, x in each.items()} for each in (plan.beams, plan.rates))
+    return plan._replace(beams=beams, rates=rates)
+
+
+def clusters_sent(selected, history, clusters, site, setup_blocks):
+    """`clusters` are sets of BSs, and `history` has the earlier blocks' selections."""
+    sent = []
+    for c in selected:
+        before = history[len(history) - setup_blocks :] if len(history) >= setup_blocks else [[]]
+        if len({site[bs] for bs in clusters[c]}) == 1 or all(c in each for each in before):
+            sent.append(c)
+        else:
+            sent += [clusters.index({bs}) for bs in clusters[c] if {bs} in clusters]
+    return sorted(sent)
+
+
+def site_loads(plans, rates, site, anchor):
+    """Each site's load, and each served UE's helping sites."""
+    helping = {
+        ue: {site[bs] for bs in plan.bss} - {site[anchor[ue]]}
+        for plan in plans
+        for ue in plan.beams
+    }
+    return {s: sum(rates[ue] for ue in helping if s in helping[ue]) for s in set(site)}, helping
+
+
+def through_backhaul(plans, rates, site, anchor, capacity):
+    load, helping = site_loads(plans, rates, site, anchor)
+    share = {s: capacity / load[s] if load[s] > capacity else 1.0 for s in load}
+    least = [min((share[s] for s in helping.get(ue, ())), default=1.0) for ue in range(len(rates))]
+    return rates * least
+
+
+def serve_in_order(queue, bits):
+    """Take `bits` from a queue of [arrival, bits left]. Returns those used, and finished files."""
+    used, finished = 0.0, []
+    while queue and queue[0][1] <= bits - used:
+        used += queue[0][1]
+        finished.append(queue.pop(0))
+    if queue:
+        queue[0][1] -= bits - used
+        used = bits
+    return used, finished

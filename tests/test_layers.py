@@ -12,7 +12,7 @@ LEVELS = [
     ["networks", "phy", "scheduling"],
     ["simulation"],
     ["metrics"],
-    ["observation", "rewards", "rendering", "registration"],
+    ["observation", "action", "info", "rewards", "rendering", "registration"],
     ["env"],
     ["wrappers"],
     ["baselines"],

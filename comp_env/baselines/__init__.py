@@ -1,5 +1,5 @@
 """The reference schedulers, each a function from an observation to an action."""
 
-from comp_env.baselines.policies import RandomPolicy, exact, greedy, long_term
+from comp_env.baselines.policies import RandomPolicy, Steered, exact, greedy, long_term, sticky
 
-__all__ = ["RandomPolicy", "exact", "greedy", "long_term"]
+__all__ = ["RandomPolicy", "Steered", "exact", "greedy", "long_term", "sticky"]

@@ -1,8 +1,11 @@
-"""The reference policies. Each returns clusters without overlaps, as an int8 array (C,)."""
+"""The reference policies. Each selects clusters without overlaps, as an int8 array (C,)."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from comp_env._types import Action, Observation
+from comp_env._checks import real_number
+from comp_env._types import Action, Observation, SteeringAction
 from comp_env.scheduling.packing import exact_packing, greedy_packing
 
 
@@ -20,6 +23,40 @@ def long_term(observation: Observation) -> Action:
     """The packing with the highest sum of planned UE rates, each over that UE's long-term rate."""
     value = observation["cluster_long_term_rate"]
     return exact_packing(value, observation["membership"]).view(np.int8)
+
+
+def sticky(observation: Observation) -> Action:
+    """`exact`, wary of the backhaul: slow to span sites, and slow to give up a cluster that does.
+
+    It packs by R̂^(c)·exp(−0.15·spans + 0.3·spans·held) / max(1, 1.5·load), with `spans` and `held`
+    as 0 or 1. On a free backhaul it is `exact`.
+    """
+    if "cluster_sites" not in observation:
+        return exact(observation)
+    spans, held = observation["cluster_sites"] > 1, observation["cluster_held"] > 0
+    value = observation["cluster_rate"] * np.exp(spans * (0.3 * held - 0.15))
+    value /= np.maximum(1, 1.5 * observation["cluster_backhaul_load"])
+    return exact_packing(value, observation["membership"]).view(np.int8)
+
+
+@dataclass(frozen=True)
+class Steered:
+    """Selects as `sticky` does, and has the next block planned with the weights 1/L^fairness.
+
+    It needs `steering=True`. A `fairness` of 1 aims at the geometric mean rate, and more favours
+    the cell edge. 0 gives equal weights, which suits files.
+    """
+
+    fairness: float = 1.0
+    steers = True
+
+    def __post_init__(self) -> None:
+        real_number("fairness", self.fairness, 0.0, 2.5)  # beyond, float32 may round a weight to 0
+
+    def __call__(self, observation: Observation) -> SteeringAction:
+        long_term = observation["ue_long_term_rate"]
+        weights = (long_term.min() / long_term) ** np.float32(self.fairness)
+        return {"selection": sticky(observation), "ue_weights": weights}
 
 
 class RandomPolicy:

@@ -42,10 +42,11 @@ def _time_parts(run: GreedyRun) -> dict[str, float]:
     now = run.simulator
     request = greedy(run.observation).astype(bool)[None]
     sent = request[:, : len(now.membership)]
-    svd = cpu_seconds(now.planner.decompose, [now.estimate])
-    rates = cpu_seconds(rates_of_selections, now.channel, now.plans, sent)
+    ues = np.flatnonzero(now.traffic.has_data)
+    svd = cpu_seconds(now.planner.decompose, now.channels.estimates, now.planned_ues)
+    rates = cpu_seconds(rates_of_selections, now.channels.true, now.plans, sent)
     return {
-        "fading": cpu_seconds(now.channels.draw, now.block),
+        "fading": cpu_seconds(now.channels.draw, now.block, ues),
         "svd": svd,
         "search": cpu_seconds(now.plan) - svd,
         "packing": cpu_seconds(greedy, run.observation) + cpu_seconds(now.preview, request) - rates,

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from comp_env._types import Channel, FloatArray, Gains, Membership
+from comp_env._types import Channel, FloatArray, Gains, IntArray, Membership
 from comp_env.config import Config
 
 Fading: TypeAlias = Callable[[int], Channel]
@@ -25,7 +25,7 @@ PROPAGATION_SETTINGS = frozenset(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Layout:
-    """Where things stand, in metres east and north. Only pictures use it."""
+    """Where things stand, in metres east and north. BSs at one position share a site."""
 
     bs_positions: FloatArray  # (bs, 2)
     ue_positions: FloatArray  # (ue, 2)
@@ -39,6 +39,20 @@ class Drop:
 
     gain: Gains  # (ue, bs), mean SNR, linear; 0 means no link
     layout: Layout | None = None
+
+
+def bs_sites(drop: Drop) -> IntArray:
+    """(bs,): each BS's site, numbered from 0. Without a layout, each BS is a site."""
+    bss = np.shape(drop.gain)[1]
+    if drop.layout is None:
+        return np.arange(bss)
+    positions = np.asarray(drop.layout.bs_positions, dtype=float)
+    if positions.shape != (bss, 2) or not np.isfinite(positions).all():
+        raise ValueError(
+            f"The layout's bs_positions must be finite metres of shape ({bss}, 2), to tell which "
+            "BSs share a site. Give the drop no layout if positions are unknown."
+        )
+    return np.unique(positions.round(3), axis=0, return_inverse=True)[1].ravel()
 
 
 class Network(ABC):

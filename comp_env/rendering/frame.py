@@ -28,6 +28,7 @@ _SCHEMES = {
     "scp": "no cooperation",
     "isc": "a cluster for each site",
     "sc": "static clusters",
+    "full": "full cooperation",
 }
 
 

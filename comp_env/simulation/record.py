@@ -13,15 +13,26 @@ class BlockRecord:
     """What happened in one block. Rates are in bit/s/Hz; the arrays are read-only."""
 
     block: int  # t, from 0
-    selection: BoolArray  # (C,), the clusters that sent
+    selection: BoolArray  # (C,), the clusters selected, with overlaps settled
     previous_selection: BoolArray  # (C,), those of the block before; none at first
-    ue_rates: FloatArray  # (K,), R_k
+    sent: BoolArray  # (C,), the plans sent: single BSs stand in for a cluster that is setting up
+    ue_rates: FloatArray  # (K,), R_k as received
     ue_ranks: IntArray  # (K,), l_k
-    weights: FloatArray  # (K,), the α_k that the block was planned with
+    weights: FloatArray  # (K,), α_k = 1/R̄_k before the block; never steered ones
     average_rate: FloatArray  # (K,), R̄ after the block
     long_term_rate: FloatArray  # (K,), L after the block
     previous_long_term_rate: FloatArray  # (K,), L before it
-    estimated_weighted_sum_rate: float  # Σ R̂^(c) x_c
+    estimated_weighted_sum_rate: float  # Σ R̂^(c) of the plans sent, under `weights`
+
+    # With file traffic; otherwise empty. Times are in blocks, with this one included.
+    finished_ues: IntArray  # (file,), whose files were completed
+    finished_delays: IntArray  # (file,), how long each took
+    waiting_ages: IntArray  # (file,), how long each of the others has waited
+
+    # With file traffic or a limit on the backhaul; otherwise zero.
+    forwarded_mbps: FloatArray  # (J,), into each BS's site
+    backhaul_full: BoolArray  # (J,), whether that site's capacity cut some rate
+
     _fairness: ProportionalFairness = field(repr=False)  # for the simulator to go on from
 
     def __post_init__(self) -> None:

@@ -1,9 +1,8 @@
 """Settings and a network, checked against each other before anything large is allocated."""
 
 import copy
-import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -15,15 +14,10 @@ from comp_env.config import Config, given_settings
 from comp_env.networks.base import Drop, Network
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.scheduling.candidates import candidate_bound, candidate_clusters
+from comp_env.simulation.combinations import NoEffectWarning, check_combination, idle_settings
 
 MAX_ENTRIES = 50_000_000
 """The most entries that one block's channel, membership table or precoders may have."""
-
-_PILOT_SETTINGS = ("channel_profile", "doppler_hz", "pilot_fraction", "bs_to_ue_power_db")
-
-
-class NoEffectWarning(UserWarning):
-    """A setting was given that changes nothing in this scenario."""
 
 
 class RandomStreams(NamedTuple):
@@ -32,10 +26,12 @@ class RandomStreams(NamedTuple):
     drop: np.random.SeedSequence
     fading: np.random.SeedSequence
     pilots: np.random.SeedSequence
+    arrivals: np.random.SeedSequence
+    doppler: np.random.SeedSequence
 
     @classmethod
     def of(cls, seed: int) -> Self:
-        return cls(*np.random.SeedSequence(seed).spawn(3))
+        return cls(*np.random.SeedSequence(seed).spawn(len(cls._fields)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +96,6 @@ def build_scenario(
         ues * bss * config.ue_antennas * config.bs_antennas,
         "the network (rings, ues_per_bs), ue_antennas or bs_antennas",
     )
-    _check_pilots(config, ues)
 
     fixed = _fixed_clusters(config, network, bss)
     if fixed is None:
@@ -115,7 +110,8 @@ def build_scenario(
         "the network, max_cluster_size or bs_antennas",
     )
 
-    for name, reason in idle_settings(config, network):
+    check_combination(config, network, ues)
+    for name, reason in idle_settings(config, network).items():
         if name in given:
             warnings.warn(f"{name} has no effect {reason}.", NoEffectWarning, stacklevel=3)
     return Scenario(config, network, ues, bss, slots, fixed)
@@ -124,6 +120,8 @@ def build_scenario(
 def _fixed_clusters(config: Config, network: Network, bss: int) -> Membership | None:
     if config.scheme == "dc":
         return None
+    if config.scheme == "full":
+        return np.ones((1, bss), dtype=bool)
     if config.scheme == "scp":
         _check_size("membership table", bss * bss, "the network")
         return np.eye(bss, dtype=bool)
@@ -136,35 +134,3 @@ def _check_size(what: str, entries: int, remedy: str) -> None:
             f"The scenario is too large: a block's {what} would have {entries:,} entries, and the "
             f"limit is {MAX_ENTRIES:,}. Reduce {remedy}."
         )
-
-
-def _check_pilots(config: Config, ues: int) -> None:
-    """Orthogonal pilots need N·K ≤ N_T, and data needs N_T < N_E."""
-    needed, block = config.ue_antennas * ues, config.block_length
-    if config.csi == "perfect" or needed <= config.pilot_length < block:
-        return
-    if needed < 0.99 * block and config.pilot_length < block:
-        least = math.ceil(1e6 * needed / block) / 1e6
-        remedy = f"Raise pilot_fraction to at least {least:g}"
-    else:
-        remedy = "Use fewer UEs or ue_antennas, or a longer block (channel_profile, doppler_hz)"
-    raise ValueError(
-        f"pilot_fraction={config.pilot_fraction:g} gives {config.pilot_length:,} pilots in a block "
-        f"of {block:,}, but {ues:,} UEs need N·K = {needed:,}, and data the rest. {remedy}."
-    )
-
-
-def idle_settings(config: Config, network: Network) -> Iterator[tuple[str, str]]:
-    """Each setting that changes nothing here, with the reason."""
-    for name in sorted(network.unused_settings):
-        yield name, "on this network"
-    if config.csi == "perfect":
-        for name in _PILOT_SETTINGS:
-            yield name, "with perfect CSI; set csi='mmse'"
-    if config.scheme != "dc":
-        yield "max_cluster_size", f"on the fixed clusters of scheme={config.scheme!r}"
-    if config.max_rank is not None and config.max_rank > config.ue_antennas:
-        yield "max_rank", f"above ue_antennas={config.ue_antennas}"
-    for side in ("ue", "bs"):
-        if getattr(config, f"{side}_antennas") == 1 and getattr(config, f"{side}_correlation"):
-            yield f"{side}_correlation", "with one antenna"

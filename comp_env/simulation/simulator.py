@@ -1,15 +1,22 @@
-"""One drop, block by block: gain → channel → estimate → plans → selection → rates → averages."""
+"""One drop, block by block.
+
+arrivals → weights → known channel → plans → selection → what is sent → rates → queues and averages
+"""
 
 import numpy as np
 
-from comp_env._types import BoolArray, Channel, FloatArray
+from comp_env._types import BoolArray, Channel, FloatArray, IntArray
+from comp_env.networks.base import bs_sites
 from comp_env.phy.planning import ClusterPlanner
 from comp_env.phy.plans import Plans
 from comp_env.scheduling.fairness import ProportionalFairness
+from comp_env.simulation.backhaul import Backhaul, FreeBackhaul
 from comp_env.simulation.channels import Channels
 from comp_env.simulation.delivery import Delivery, deliver
 from comp_env.simulation.record import BlockRecord
 from comp_env.simulation.scenario import RandomStreams, Scenario
+from comp_env.simulation.traffic import Files, FullBuffers
+from comp_env.simulation.usage import Usage
 
 
 class Simulator:
@@ -21,12 +28,23 @@ class Simulator:
 
     def __init__(self, scenario: Scenario, seed: int, threads: int = 1) -> None:
         self.scenario = scenario
-        config = scenario.config
+        config, streams = scenario.config, RandomStreams.of(seed)
         self.drop = scenario.drop(seed)
         self.gain = self.drop.gain
+        self.anchor = self.gain.argmax(axis=1)  # (ue,), its strongest BS
         self.membership = scenario.candidates(self.gain)
 
-        self.channels = Channels(scenario, self.drop, RandomStreams.of(seed))
+        self.channels = Channels(scenario, self.drop, streams)
+        self.traffic = (
+            Files(config, scenario.ues, scenario.bss, streams.arrivals)
+            if config.has_files
+            else FullBuffers(scenario.ues)
+        )
+        self.backhaul = (
+            Backhaul(config, self.membership, self.anchor, bs_sites(self.drop))
+            if config.has_files or config.has_backhaul_limits
+            else FreeBackhaul(self.membership)
+        )
         self.fairness = ProportionalFairness.start(self.gain, config.forgetting_factor)
         self.planner = ClusterPlanner(
             self.gain,
@@ -37,12 +55,14 @@ class Simulator:
             data_fraction=config.data_fraction,
             search=config.search,
             threads=threads,
+            estimate_of=self.backhaul.spans * (len(self.channels.estimates) - 1),
         )
 
         self.block = 0
         self.last_record: BlockRecord | None = None
         self.total_rates: FloatArray = np.zeros(scenario.ues)  # Σ R_k over the blocks sent
-        self.plans = self.plan()
+        self.usage = Usage()
+        self._open_block(None)
 
     @property
     def finished(self) -> bool:
@@ -51,52 +71,79 @@ class Simulator:
     @property
     def channel(self) -> Channel:
         """The current block's true channel."""
-        return self.channels.true
+        return self.channels.of_all_ues()[0]
 
     @property
     def estimate(self) -> Channel:
-        """What the BSs know of it."""
-        return self.channels.estimate
+        """What a cluster within one site knows of it."""
+        return self.channels.of_all_ues()[1][0]
+
+    @property
+    def planned_ues(self) -> IntArray | None:
+        """Those that have data, or None if all have."""
+        has_data = self.traffic.has_data
+        return None if has_data.all() else np.flatnonzero(has_data)
 
     def plan(self) -> Plans:
-        """What each candidate would send in the current block."""
-        return self.planner.plan([self.estimate], self.fairness.weights)
+        """What each candidate would send in the current block, to the UEs that have data."""
+        return self.planner.plan(self.channels.estimates, self.weights, self.planned_ues)
 
     def preview(self, requests: BoolArray) -> Delivery:
         """What each row of `requests` would come to in the current block."""
-        return deliver(requests, self.plans, self.membership, self.channel)
+        config = self.scenario.config
+        return deliver(
+            requests,
+            self.plans,
+            self.membership,
+            channels=self.channels,
+            backhaul=self.backhaul,
+            backlog=self.traffic.backlog,
+            weights=self.weights,
+            coordination_rounds=config.coordination_rounds * (config.precoding == "coordinated"),
+        )
 
     def record(self, request: BoolArray) -> BlockRecord:
         """What sending the requested clusters comes to. Nothing changes until `advance`."""
-        (sent,), (ue_rates,) = self.preview(request[None])
-        selection = np.zeros_like(request)
-        selection[: len(sent)] = sent
-        before, after = self.fairness, self.fairness.updated(ue_rates)
-        last = self.last_record
+        (selection,), (sent,), (ue_rates,), (forwarded,), (full,) = self.preview(request[None])
+        slots = np.zeros((3, len(request)), dtype=bool)
+        slots[0, : len(sent)], slots[1, : len(sent)] = selection, sent
+        before, after = self.fairness, self.fairness.updated(ue_rates, self.traffic.has_data)
+        weights, site = before.weights, self.backhaul.bs_site
         return BlockRecord(
             block=self.block,
-            selection=selection,
-            previous_selection=last.selection if last else np.zeros_like(selection),
+            selection=slots[0],
+            sent=slots[1],
+            previous_selection=self.last_record.selection if self.last_record else slots[2],
             ue_rates=ue_rates,
             ue_ranks=self.plans.ue_ranks(sent),
-            weights=before.weights,
+            weights=weights,
             average_rate=after.average_rate,
             long_term_rate=after.long_term_rate,
             previous_long_term_rate=before.long_term_rate,
-            estimated_weighted_sum_rate=float(self.plans.weighted_rate[sent].sum()),
+            estimated_weighted_sum_rate=float(self.plans.rate_weighted_by(weights)[sent].sum()),
+            **self.traffic.served(self.block, ue_rates)._asdict(),
+            forwarded_mbps=forwarded[site] * (self.scenario.config.bandwidth_hz / 1e6),
+            backhaul_full=full[site],
             _fairness=after,
         )
 
-    def advance(self, record: BlockRecord) -> None:
-        """Close the current block as `record` says, and plan the next.
-
-        After the last block there is no new channel, since a recording may have none. The last
-        one is planned again with the new weights, which gives a valid final observation.
-        """
-        if self.block + 1 < self.scenario.config.blocks:
-            self.channels.draw(self.block + 1)
-        self.block += 1
-        self.last_record = record
-        self.total_rates = self.total_rates + record.ue_rates
+    def advance(self, record: BlockRecord, steered: FloatArray | None = None) -> None:
+        """Close the current block as `record` says, and plan the next, with any steered weights."""
+        if self.block in self.scenario.config.scored_blocks:
+            self.usage.add(record, self.plans, self.backhaul)
+        self.traffic.depart(self.block, record.ue_rates)
+        self.backhaul.hold(record.selection[: len(self.membership)])
         self.fairness = record._fairness
+        self.total_rates = self.total_rates + record.ue_rates
+        self.last_record = record
+        self.block += 1
+        self._open_block(steered)
+
+    def _open_block(self, steered: FloatArray | None) -> None:
+        # After the last block there is no new channel, since a recording may have none. The last
+        # one is planned again, which gives a valid final observation.
+        if not self.finished:
+            self.traffic.arrive(self.block)
+            self.channels.draw(self.block, np.flatnonzero(self.traffic.has_data))
+        self.weights = self.fairness.planning_weights(steered)  # (ue,), α
         self.plans = self.plan()

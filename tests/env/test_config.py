@@ -11,7 +11,7 @@ from comp_env import CoMPClusteringEnv, Config, NoEffectWarning
 from comp_env import config as config_module
 from comp_env.config import given_settings
 from comp_env.networks import HexagonalGrid, from_channels
-from comp_env.simulation.scenario import idle_settings
+from comp_env.simulation.combinations import idle_settings
 
 
 @pytest.mark.parametrize(
@@ -121,23 +121,36 @@ def test_a_long_dict_of_a_users_own_is_not_taken_for_a_saved_config():
 OTHER_VALUES = {
     "channel_profile": "epa",
     "max_cluster_size": 2,
+    "backhaul_mbps": 1,
+    "setup_blocks": 3,
+    "backhaul_latency_s": 0.01,
     "ue_correlation": 0.9,
     "bs_correlation": 0.9,
 }
 
 
 @pytest.mark.filterwarnings("ignore::comp_env.NoEffectWarning")
-@pytest.mark.parametrize("settings", [{}, {"scheme": "scp"}, {"csi": "mmse", "max_rank": 9}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"scheme": "scp"},
+        {"csi": "mmse", "max_rank": 9},
+        {"time_correlation": "jakes"},
+        {"time_correlation": "jakes", "traffic": "files", "files_per_second": 99, "scheme": "isc"},
+        {"time_correlation": "jakes", "precoding": "coordinated", "scheme": "scp"},
+    ],
+)
 def test_a_setting_that_counts_as_idle_changes_nothing(settings):
     """Studies share their drops between rows that differ only in idle settings."""
 
     def play(config):
         env = CoMPClusteringEnv(config=config)
         env.reset(seed=0)
-        return [env.step(np.ones(env.action_space.n)) for _ in range(config.blocks)]
+        steps = [env.step(np.ones(env.action_space.n)) for _ in range(config.blocks)]
+        return [(step[0]["cluster_rate"], step[1], step[4]["ue_rates"]) for step in steps]
 
-    config = Config(rings=0, ue_antennas=1, bs_antennas=2, blocks=12, **settings)
-    idle = dict(idle_settings(config, HexagonalGrid()))
+    config = Config(ues_per_bs=1, ue_antennas=1, bs_antennas=2, blocks=6, **settings)
+    idle = idle_settings(config, HexagonalGrid())
     assert idle
     for name in idle:
         other = OTHER_VALUES.get(name) or getattr(config, name) // 2 or 0.5

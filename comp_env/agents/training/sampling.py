@@ -12,7 +12,7 @@ import numpy as np
 
 from comp_env._types import Action, Observation
 from comp_env.agents.recipes import Recipe
-from comp_env.simulation.scenario import NoEffectWarning
+from comp_env.simulation.combinations import NoEffectWarning
 from comp_env.wrappers import GainOverGreedy, PriorityAction
 
 PRIORITY_SCALE = 1.0

@@ -16,7 +16,7 @@ from comp_env.config import SCHEMES
 from comp_env.episodes import MAX_SEED, drop_seed
 from comp_env.networks.base import Network
 from comp_env.registration import id_settings
-from comp_env.simulation.scenario import NoEffectWarning
+from comp_env.simulation.combinations import NoEffectWarning
 from comp_env.studies.designing.policies import FrozenPolicy, PolicyLike, freeze
 from comp_env.studies.designing.series import Series
 

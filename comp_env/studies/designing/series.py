@@ -18,7 +18,8 @@ from comp_env.metrics import DropResult
 from comp_env.networks.base import Network
 from comp_env.networks.hexagonal import HexagonalGrid
 from comp_env.networks.readers.loaded import LoadedNetwork
-from comp_env.simulation.scenario import NoEffectWarning, build_scenario, idle_settings
+from comp_env.simulation.combinations import NoEffectWarning, idle_settings
+from comp_env.simulation.scenario import build_scenario
 from comp_env.studies.designing.policies import FrozenPolicy, source_of
 
 _PROBE_SEED = 0

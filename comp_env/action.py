@@ -1,0 +1,51 @@
+"""What the agent decides: a selection of clusters, and with steering also the UEs' weights."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from comp_env._checks import checked_flags
+from comp_env._types import BoolArray, FloatArray
+from comp_env.simulation.scenario import Scenario
+
+
+def action_space(scenario: Scenario) -> spaces.Space[Any]:
+    selection = spaces.MultiBinary(scenario.slots)
+    if not scenario.config.steering:
+        return selection
+    # Only the weights' ratios matter, so this range holds every choice. Larger ones are taken too.
+    weights = spaces.Box(0.0, 1.0, (scenario.ues,), np.float32)
+    return spaces.Dict({"selection": selection, "ue_weights": weights})
+
+
+def checked_action(
+    scenario: Scenario, action: Any, *, batch: bool = False
+) -> tuple[BoolArray, FloatArray | None]:
+    """The requested slots, with `batch` perhaps rows of them, and the steered weights if any."""
+    if not isinstance(action, Mapping):
+        return checked_flags("action", action, scenario.slots, batch=batch), None
+    if not scenario.config.steering:
+        raise ValueError("An action with ue_weights needs the setting steering=True.")
+    if action.keys() != {"selection", "ue_weights"}:
+        raise ValueError(f"action must have the keys selection and ue_weights, not {[*action]}.")
+    request = checked_flags("selection", action["selection"], scenario.slots, batch=batch)
+    if request.ndim > 1:
+        return request, None  # a preview, which the next block's weights do not touch
+    return request, _checked_weights(action["ue_weights"], scenario.ues)
+
+
+def _checked_weights(given: Any, ues: int) -> FloatArray:
+    try:
+        weights = np.asarray(given)
+    except ValueError:
+        weights = np.asarray(None)
+    if weights.dtype.kind not in "iuf" or weights.shape != (ues,):
+        found = f"shape {weights.shape}" if weights.dtype.kind in "iuf" else reprlib.repr(given)
+        raise ValueError(f"ue_weights must be {ues} numbers, one for each UE, not {found}.")
+    if not (valid := np.isfinite(weights) & (weights > 0)).all():
+        ue = valid.argmin()
+        raise ValueError(f"ue_weights must be positive and finite, but UE {ue} has {weights[ue]}.")
+    return weights.astype(np.float64)

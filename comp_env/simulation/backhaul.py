@@ -1,0 +1,156 @@
+"""The links between sites: clusters that span sites take time to set up, and forward their data.
+
+A UE's data enters at its anchor's site. A site's *load* is the summed rate of the UEs that it helps
+to serve and that are anchored elsewhere. Rates and loads are in bit/s/Hz.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from comp_env._jit import kernel, step
+from comp_env._types import BoolArray, FloatArray, IntArray, Membership
+from comp_env.config import Config
+from comp_env.phy.plans import Plans
+
+
+class FreeBackhaul:
+    """The paper's backhaul, to which the whole network is one site."""
+
+    def __init__(self, membership: Membership) -> None:
+        self.bs_site: IntArray = np.zeros(membership.shape[1], np.int64)
+        self.spans: BoolArray = np.zeros(len(membership), dtype=bool)  # (cluster,)
+
+    def sending(self, selection: BoolArray) -> BoolArray:
+        """The clusters that send when these are selected. Both are (request, cluster)."""
+        return selection
+
+    def carry(
+        self, sent: BoolArray, rates: FloatArray, backlog: FloatArray
+    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """What the links and the backlog (ue,) leave of the air's rates (request, ue).
+
+        Returns those rates, and for each (request, site) what it was forwarded and if it was full.
+        """
+        nothing = np.zeros((len(sent), 1))
+        return np.minimum(rates, backlog), nothing, nothing > 0
+
+    def hold(self, selection: BoolArray) -> None:
+        """Close a block in which these clusters were selected."""
+
+
+class _Sites(NamedTuple):
+    of_cluster: IntArray  # (cluster, member), each once; padded with −1
+    of_ue: IntArray  # (ue,), its anchor's
+    total: int
+
+
+class Backhaul(FreeBackhaul):
+    """Set-up time, and a capacity into each site."""
+
+    def __init__(
+        self, config: Config, membership: Membership, anchor: IntArray, bs_site: IntArray
+    ) -> None:
+        self.bs_site = bs_site
+        holds_site = np.zeros((len(membership), bs_site.max() + 1), dtype=bool)
+        cluster, bs = np.nonzero(membership)
+        holds_site[cluster, bs_site[bs]] = True
+        self.site_counts: IntArray = holds_site.sum(axis=1)  # (cluster,)
+        self.spans = self.site_counts > 1
+        self.held: IntArray = np.zeros(len(membership), np.int64)  # blocks selected in a row
+
+        listed = np.full((len(membership), self.site_counts.max(initial=1)), -1)
+        listed[np.arange(listed.shape[1]) < self.site_counts[:, None]] = np.nonzero(holds_site)[1]
+        self._anchor = anchor
+        self._sites = _Sites(listed, bs_site[anchor], holds_site.shape[1])
+        self._membership = membership
+        self._singles = np.flatnonzero(membership.sum(axis=1) == 1)
+        self._with_single = membership[:, np.nonzero(membership[self._singles])[1]]
+        self._setup_blocks = config.setup_blocks
+        self._capacity = (config.backhaul_mbps or np.inf) * 1e6 / config.bandwidth_hz
+
+    @property
+    def setup_left(self) -> IntArray:
+        """(cluster,): how many more blocks it must be selected for before it sends jointly."""
+        return np.maximum(self._setup_blocks - self.held, 0) * self.spans
+
+    def sending(self, selection: BoolArray) -> BoolArray:
+        """The BSs of a cluster that is setting up send their single-BS plans, if they have any."""
+        setting_up = selection & (self.setup_left > 0)
+        sent = selection ^ setting_up
+        request, cluster = np.nonzero(setting_up)
+        pair, single = np.nonzero(self._with_single[cluster])
+        sent[request[pair], self._singles[single]] = True
+        return sent
+
+    def carry(
+        self, sent: BoolArray, rates: FloatArray, backlog: FloatArray
+    ) -> tuple[FloatArray, FloatArray, BoolArray]:
+        joint, capacity = sent & self.spans, self._capacity
+        return _carry(joint, rates, backlog, self._membership, self._anchor, self._sites, capacity)
+
+    def hold(self, selection: BoolArray) -> None:
+        self.held = (self.held + 1) * selection
+
+    def planned_load(self, plans: Plans) -> FloatArray:
+        """(cluster,): the most that its plan would forward to one site, over the capacity."""
+        return _planned_load(plans.stream_ue, plans.stream_rate, self._sites) / self._capacity
+
+
+@kernel
+def _carry(
+    joint: BoolArray,
+    rates: FloatArray,
+    backlog: FloatArray,
+    membership: Membership,
+    anchor: IntArray,
+    sites: _Sites,
+    capacity: float,
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """`joint` (request, cluster) has the clusters that send across sites."""
+    delivered = rates.copy()
+    load, forwarded = np.zeros((len(rates), sites.total)), np.zeros((len(rates), sites.total))
+    for i in range(len(rates)):
+        clusters: Any = np.nonzero(joint[i])[0]
+        served: Any = np.nonzero(rates[i])[0]
+        for ue in served:
+            for cluster in clusters:
+                if membership[cluster, anchor[ue]]:
+                    _add_load(load[i], sites, cluster, ue, rates[i, ue])
+        for ue in served:
+            delivered[i, ue] = min(rates[i, ue], backlog[ue])
+            for cluster in clusters:
+                if membership[cluster, anchor[ue]]:
+                    share = _least_share(load[i], sites, cluster, ue, capacity)
+                    delivered[i, ue] = min(share * rates[i, ue], backlog[ue])
+                    _add_load(forwarded[i], sites, cluster, ue, delivered[i, ue])
+    return delivered, forwarded, load > capacity
+
+
+@kernel
+def _planned_load(stream_ue: IntArray, stream_rate: FloatArray, sites: _Sites) -> FloatArray:
+    largest, load = np.zeros(len(stream_ue)), np.zeros(sites.total)
+    for cluster in range(len(stream_ue)):
+        for s in range(stream_ue.shape[1]):
+            if stream_ue[cluster, s] >= 0:
+                _add_load(load, sites, cluster, stream_ue[cluster, s], stream_rate[cluster, s])
+        for site in sites.of_cluster[cluster]:
+            largest[cluster], load[site] = max(largest[cluster], load[site]), 0.0
+    return largest
+
+
+@step
+def _add_load(load: FloatArray, sites: _Sites, cluster: int, ue: int, rate: float) -> None:
+    for site in sites.of_cluster[cluster]:
+        if site >= 0 and site != sites.of_ue[ue]:
+            load[site] += rate
+
+
+@step
+def _least_share(load: FloatArray, sites: _Sites, cluster: int, ue: int, capacity: float) -> float:
+    """The least capacity/load among the sites that help this UE, and at most 1."""
+    share = 1.0
+    for site in sites.of_cluster[cluster]:
+        if site >= 0 and site != sites.of_ue[ue] and load[site] > capacity:
+            share = min(share, capacity / load[site])
+    return share

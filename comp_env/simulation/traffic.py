@@ -1,0 +1,116 @@
+"""Who has data: every UE always, or those whose files have arrived and are not yet delivered.
+
+Data is counted in what 1 bit/s/Hz carries in one block, so that rates subtract from it exactly.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from comp_env._types import BoolArray, FloatArray, IntArray
+from comp_env.config import Config
+
+MAX_WAITING_FILES = 1_000_000
+"""Files that find this many waiting are turned away, and score as if nothing was delivered."""
+
+_NO_FILES = np.zeros(0, np.int64)
+
+
+class Served(NamedTuple):
+    """What one block's rates do to the files. Times are in blocks, with this one included."""
+
+    finished_ues: IntArray  # (file,), whose files it completes
+    finished_delays: IntArray  # (file,), how long each took
+    waiting_ages: IntArray  # (file,), how long each of the others has waited
+
+
+class FullBuffers:
+    """The paper's traffic."""
+
+    def __init__(self, ues: int) -> None:
+        self.backlog: FloatArray = np.full(ues, np.inf)
+        self.has_data: BoolArray = np.ones(ues, dtype=bool)
+
+    def arrive(self, block: int) -> None:
+        """Open a block: take in its new files."""
+
+    def served(self, block: int, ue_rates: FloatArray) -> Served:
+        """What delivering these rates would do. Nothing changes until `depart`."""
+        return Served(_NO_FILES, _NO_FILES, _NO_FILES)
+
+    def depart(self, block: int, ue_rates: FloatArray) -> None:
+        """Close a block in which these rates were delivered."""
+
+
+class Files(FullBuffers):
+    """3GPP's FTP model 3: equal files reach each UE as a Poisson process, and are served in order.
+
+    The files that arrive in `config.scored_blocks` are scored.
+    """
+
+    def __init__(self, config: Config, ues: int, bss: int, seed: np.random.SeedSequence) -> None:
+        self.backlog, self.has_data = np.zeros(ues), np.zeros(ues, dtype=bool)
+        self.file_size = 8 * config.file_megabytes / config.block_megabits
+        self.arrived = 0  # files so far
+        self._files_per_block = config.files_per_second * bss * config.block_s
+        self._rng = np.random.default_rng(seed)
+        self._scored = config.scored_blocks
+        self._scored_delays: Counter[int] = Counter()  # of the finished ones
+        self._scored_turned_away = 0
+
+        # The waiting files, oldest first. One is finished when its UE has received what is due:
+        # its own data, and that of the files before it.
+        self._ue, self._arrival, self._due = _NO_FILES, _NO_FILES, np.zeros(0)
+
+    def arrive(self, block: int) -> None:
+        count = self._rng.poisson(self._files_per_block)
+        if not count:
+            return
+        owners = self._rng.integers(len(self.backlog), size=count)
+        owners = np.sort(owners[: MAX_WAITING_FILES - len(self._ue)])
+        self.arrived += count
+        self._scored_turned_away += (count - len(owners)) * (block in self._scored)
+        place = np.arange(1, len(owners) + 1) - owners.searchsorted(owners)  # among its UE's new
+        due = self.backlog[owners] + place * self.file_size
+        np.maximum.at(self.backlog, owners, due)
+        self.has_data = self.backlog > 0
+        self._ue = np.concatenate([self._ue, owners])
+        self._arrival = np.concatenate([self._arrival, np.full(len(owners), block)])
+        self._due = np.concatenate([self._due, due])
+
+    def served(self, block: int, ue_rates: FloatArray) -> Served:
+        done, ages = self._due <= ue_rates[self._ue], block + 1 - self._arrival
+        return Served(self._ue[done], ages[done], ages[~done])
+
+    def depart(self, block: int, ue_rates: FloatArray) -> None:
+        self.backlog = self.backlog - ue_rates
+        self.has_data = self.backlog > 0
+        self._due = self._due - ue_rates[self._ue]
+        left = self._due > 0
+        for arrival in self._arrival[~left].tolist():
+            if arrival in self._scored:
+                self._scored_delays[block + 1 - arrival] += 1
+        self._ue, self._arrival, self._due = self._ue[left], self._arrival[left], self._due[left]
+
+    def first_file_age(self, block: int) -> IntArray:
+        """(ue,): the blocks that its oldest file had waited before this one; 0 without a file."""
+        ages = np.zeros(len(self.backlog), np.int64)
+        np.maximum.at(ages, self._ue, block - self._arrival)
+        return ages
+
+    def first_file_left(self) -> FloatArray:
+        """(ue,): the data that its oldest file still lacks."""
+        left = self.backlog.copy()
+        np.minimum.at(left, self._ue, self._due)
+        return left
+
+    def scores(self, blocks_sent: int) -> tuple[FloatArray, FloatArray]:
+        """The scored files' throughputs in bit/s/Hz: the finished ones', and the others' so far."""
+        delays = np.array(sorted(self._scored_delays.elements()))
+        counted = (self._arrival >= self._scored.start) & (
+            self._arrival < min(self._scored.stop, blocks_sent)
+        )
+        delivered = (self.file_size - self._due[counted]).clip(min=0)
+        so_far = delivered / (blocks_sent - self._arrival[counted])
+        return self.file_size / delays, np.append(so_far, np.zeros(self._scored_turned_away))

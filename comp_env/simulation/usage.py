@@ -1,0 +1,29 @@
+"""How much the BSs and the backhaul have been used in the scored blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from comp_env.phy.plans import Plans
+from comp_env.simulation.backhaul import FreeBackhaul
+from comp_env.simulation.record import BlockRecord
+
+
+@dataclass
+class Usage:
+    """Sums over blocks."""
+
+    blocks: int = 0
+    busy_bss: int = 0  # those in a cluster that sent some stream
+    setups: int = 0  # clusters that span sites, selected after a block in which they were not
+    forwarded_mbps: float = 0.0  # the mean over sites
+
+    def add(self, record: BlockRecord, plans: Plans, backhaul: FreeBackhaul) -> None:
+        count, site = len(backhaul.spans), backhaul.bs_site
+        begun = record.selection > record.previous_selection
+        self.blocks += 1
+        self.busy_bss += int((plans.bss[record.sent[:count] & (plans.streams > 0)] >= 0).sum())
+        self.setups += int((begun[:count] & backhaul.spans).sum())
+        by_site = np.zeros(site.max() + 1)
+        by_site[site] = record.forwarded_mbps
+        self.forwarded_mbps += by_site.sum() / len(by_site)
