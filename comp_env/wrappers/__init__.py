@@ -1,12 +1,13 @@
 """Other actions, observations and rewards for the environment. They stack in any order."""
 
 from comp_env.wrappers.adapters import bare_policy
-from comp_env.wrappers.observations import NormalizedObservation, PlanObservation
+from comp_env.wrappers.observations import BoxObservation, NormalizedObservation, PlanObservation
 from comp_env.wrappers.priorities import PriorityAction
 from comp_env.wrappers.reward import GainOverGreedy
 from comp_env.wrappers.sequential import SequentialAction
 
 __all__ = [
+    "BoxObservation",
     "GainOverGreedy",
     "NormalizedObservation",
     "PlanObservation",

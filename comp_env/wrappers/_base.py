@@ -21,13 +21,13 @@ def bare_env(env: AnyEnv) -> CoMPClusteringEnv:
 
 def slot_count(env: AnyEnv) -> int:
     """C."""
-    return int((bare_env(env).action_space.shape or (0,))[0])
+    return bare_env(env)._scenario.slots
 
 
 def check_action_is_bare(env: AnyEnv, wrapper: object) -> None:
     if env.action_space != bare_env(env).action_space:
         raise ValueError(
-            f"{type(wrapper).__name__} needs the environment's own MultiBinary action, but another "
+            f"{type(wrapper).__name__} needs the environment's own action, but another "
             f"wrapper has made it a {type(env.action_space).__name__}. Use one action wrapper."
         )
 

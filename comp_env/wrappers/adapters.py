@@ -12,14 +12,27 @@ from gymnasium.utils.env_checker import data_equivalence
 from comp_env._types import Action, Observation, Policy
 from comp_env.wrappers._base import AnyEnv, bare_env
 from comp_env.wrappers._copies import detached, rehearse, same_noise, wrappers_of
-from comp_env.wrappers.observations import NormalizedObservation, PlanObservation, normalized
+from comp_env.wrappers.observations import (
+    BoxObservation,
+    NormalizedObservation,
+    PlanObservation,
+    boxed,
+    normalized,
+)
 from comp_env.wrappers.priorities import Decoder, PriorityAction
 from comp_env.wrappers.reward import GainOverGreedy
 from comp_env.wrappers.sequential import PartialPacking, SequentialAction
 
 # A stage takes the bare observation, and the same as the wrappers beneath it show it.
 _Stage = Callable[[Observation, Any], Any]
-_OURS = (GainOverGreedy, NormalizedObservation, PlanObservation, PriorityAction, SequentialAction)
+_OURS = (
+    BoxObservation,
+    GainOverGreedy,
+    NormalizedObservation,
+    PlanObservation,
+    PriorityAction,
+    SequentialAction,
+)
 _STATEFUL = {"gymnasium.wrappers.stateful_action", "gymnasium.wrappers.stateful_observation"}
 
 
@@ -52,6 +65,8 @@ def _stages(policy: Callable[[Any], Any], env: AnyEnv) -> _Stage:
             stage = _PickInTurn(stage)
         elif isinstance(wrapper, NormalizedObservation):
             stage = _Observe(stage, normalized)
+        elif isinstance(wrapper, BoxObservation):
+            stage = _Observe(stage, boxed)
         elif isinstance(wrapper, PlanObservation):
             stage = _Observe(stage, _with_plans)
         elif isinstance(wrapper, gym.ObservationWrapper):

@@ -1,27 +1,35 @@
-"""The observation on a scale that networks learn from, and with more detail."""
+"""The observation on a scale that networks learn from, as `Box`es, and with more detail."""
+
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from comp_env._types import Action, FloatArray, Observation
+from comp_env.observation import KEYS
 from comp_env.wrappers._base import AnyEnv, bare_env, dict_space, observation_spaces, slot_count
 
 _CLUSTER_KEYS = ("cluster_rate", "cluster_sum_rate", "cluster_streams", "cluster_long_term_rate")
 _UE_KEYS = ("ue_average_rate", "ue_long_term_rate")
+# Of files, Doppler and the backhaul. Their level matters, and 0 is common.
+_AMOUNT_KEYS = {name for name, key in KEYS.items() if key.high} - {*_CLUSTER_KEYS, *_UE_KEYS}
 _LOG_LIMIT = 5.0
 
 
 def normalized(observation: Observation) -> Observation:
     """The observation of `NormalizedObservation`, from that of the environment beneath it."""
-    size = observation["membership"].sum(axis=1)
-    candidates = size > 0
-    result = dict(observation)
-    for key in _CLUSTER_KEYS:
-        result[key] = np.zeros(len(size), np.float32)
-        result[key][candidates] = _log_over_mean(observation[key][candidates] / size[candidates])
-    for key in _UE_KEYS:
-        result[key] = _log_over_mean(observation[key])
-    return result
+    shape = observation["cluster_rate"].shape  # (C,), or (frame, C) if frames are stacked
+    sizes = observation["membership"].reshape(*shape, -1).sum(axis=-1, dtype=np.int64)
+    result = observation | {
+        key: np.zeros(observation[key].shape, np.float32) for key in (*_CLUSTER_KEYS, *_UE_KEYS)
+    }
+    for frame in np.ndindex(shape[:-1]):
+        used = (*frame, sizes[frame] > 0)
+        for key in _CLUSTER_KEYS:
+            result[key][used] = _log_over_mean(observation[key][used] / sizes[used])
+        for key in _UE_KEYS:
+            result[key][frame] = _log_over_mean(observation[key][frame])
+    return result | {key: np.log1p(result[key]) for key in _AMOUNT_KEYS & result.keys()}
 
 
 def _log_over_mean(values: FloatArray) -> FloatArray:
@@ -37,8 +45,9 @@ class NormalizedObservation(
 ):
     """Every rate and stream count as the logarithm of its ratio to the block's mean, within ±5.
 
-    A cluster's values are first divided by its size, and padded slots stay 0. There are no running
-    statistics, so nothing has to be saved with a model.
+    A cluster's values are first divided by its size, and padded slots stay 0. The keys of files,
+    Doppler and the backhaul become ln(1 + value). There are no running statistics, so nothing has
+    to be saved with a model.
     """
 
     def __init__(self, env: AnyEnv) -> None:
@@ -49,10 +58,41 @@ class NormalizedObservation(
             if getattr(spaces[key], "low", np.zeros(1)).min() < 0:
                 raise ValueError(f"{key} is already normalised. Normalise the observation once.")
             spaces[key] = gym.spaces.Box(-_LOG_LIMIT, _LOG_LIMIT, spaces[key].shape, np.float32)
+        for key in _AMOUNT_KEYS & spaces.keys():
+            spaces[key] = gym.spaces.Box(0.0, 50.0, spaces[key].shape, np.float32)  # past ln 1e20
         self.observation_space = dict_space(spaces)
 
     def observation(self, observation: Observation) -> Observation:
         return normalized(observation)
+
+
+def boxed(observation: Observation) -> Observation:
+    """The observation of `BoxObservation`, from that of the environment beneath it."""
+    return {key: np.array(value, np.float32).ravel() for key, value in observation.items()}
+
+
+class BoxObservation(
+    gym.ObservationWrapper[Observation, Action, Observation], gym.utils.RecordConstructorArgs
+):
+    """Every key as a flat `Box` of float32, as SB3's `VecNormalize` and `VecFrameStack` need.
+
+    The values are unchanged, and `reshape(C, -1)` restores `membership`.
+    """
+
+    def __init__(self, env: AnyEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        bare_env(env)
+        if not isinstance(env.observation_space, gym.spaces.Dict):
+            raise ValueError("BoxObservation needs an observation with keys. This one is flat.")
+        gym.ObservationWrapper.__init__(self, env)
+        spaces: dict[str, Any] = {}
+        for key, space in env.observation_space.items():
+            flat: Any = gym.spaces.flatten_space(space)
+            spaces[key] = gym.spaces.Box(flat.low.astype(np.float32), flat.high.astype(np.float32))
+        self.observation_space = dict_space(spaces)
+
+    def observation(self, observation: Observation) -> Observation:
+        return boxed(observation)
 
 
 class PlanObservation(

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from comp_env._types import BoolArray, FloatArray, Observation
+from comp_env.info import block_info
+from comp_env.observation import observe
 from comp_env.wrappers._base import (
     AnyEnv,
     bare_env,
@@ -16,6 +18,8 @@ from comp_env.wrappers._base import (
     observation_spaces,
     slot_count,
 )
+
+_UNSENT = {"action_was_free": False, "block_sent": False}
 
 
 class PartialPacking:
@@ -69,11 +73,11 @@ class SequentialAction(
         gym.Wrapper.__init__(self, env)
         self._slots = slot_count(env)
         self.action_space = gym.spaces.Discrete(self._slots)
-        self.observation_space = dict_space(
-            observation_spaces(env, self) | {"selection": gym.spaces.MultiBinary(self._slots)}
-        )
+        flags = {key: gym.spaces.MultiBinary(self._slots) for key in ("mask", "selection")}
+        self.observation_space = dict_space(observation_spaces(env, self) | flags)
         self._observation: Observation = {}
         self._packing: PartialPacking | None = None
+        self._ended = False
 
     def action_masks(self) -> BoolArray:
         """The clusters (C,) that are still free, as sb3-contrib's MaskablePPO asks for them."""
@@ -83,16 +87,19 @@ class SequentialAction(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._start_block(observation), info
+        self._ended = False
+        return self._start_block(observation), info | _UNSENT
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
         packing = self._current_packing()
-        if bare_env(self).simulator.finished:
-            raise gym.error.ResetNeeded("The episode has ended: call reset() for a new drop.")
-        flags = {"action_was_free": packing.pick(action), "block_sent": not packing.free.any()}
-        if not flags["block_sent"]:
-            return packing.shown_in(self._observation), 0.0, False, False, self._no_info() | flags
+        flags = _UNSENT
+        if not self._ended:  # otherwise what lies beneath raises, or resets by itself
+            flags = {"action_was_free": packing.pick(action), "block_sent": not packing.free.any()}
+            if not flags["block_sent"]:
+                info = block_info(bare_env(self)._scenario) | flags
+                return packing.shown_in(self._observation), 0.0, False, False, info
         observation, reward, terminated, truncated, info = self.env.step(packing.selection)
+        self._ended = terminated or truncated
         return self._start_block(observation), reward, terminated, truncated, info | flags
 
     def _current_packing(self) -> PartialPacking:
@@ -102,20 +109,7 @@ class SequentialAction(
 
     def _start_block(self, observation: Observation) -> Observation:
         # Read from the simulator, since a wrapper beneath may have rescaled the observation.
-        planned = bare_env(self).simulator.plans.weighted_rate
-        rate = np.zeros(self._slots, np.float32)
-        rate[: len(planned)] = planned
+        bare = observe(bare_env(self).simulator)
         self._observation = observation
-        self._packing = PartialPacking(rate, observation["membership"])
+        self._packing = PartialPacking(bare["cluster_rate"], bare["membership"])
         return self._packing.shown_in(observation)
-
-    def _no_info(self) -> dict[str, Any]:
-        """The environment's `info` with nothing sent: vector envs need the same keys each step."""
-        ues = len(self._observation["ue_average_rate"])
-        return {
-            "ue_rates": np.zeros(ues),
-            "ue_ranks": np.zeros(ues, np.int64),
-            "selection": np.zeros(self._slots, np.int8),
-            "estimated_weighted_sum_rate": 0.0,
-            "achieved_weighted_sum_rate": 0.0,
-        }

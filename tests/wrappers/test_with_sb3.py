@@ -42,6 +42,7 @@ def test_sb3s_checker_passes_without_a_warning(name):
         (sb3.PPO, wrappers.NormalizedObservation, ON_POLICY),
         (sb3.PPO, wrappers.PlanObservation, ON_POLICY),
         (sb3.PPO, wrappers.GainOverGreedy, ON_POLICY),
+        (sb3.PPO, wrappers.BoxObservation, ON_POLICY),
     ],
 )
 def test_an_algorithm_trains_and_its_model_can_be_evaluated(algorithm, wrapper, options):

@@ -10,6 +10,7 @@ from gymnasium.utils.env_checker import check_env
 
 from comp_env import baselines
 from comp_env.wrappers import (
+    BoxObservation,
     GainOverGreedy,
     NormalizedObservation,
     PlanObservation,
@@ -24,6 +25,7 @@ WRAPPERS = [
     NormalizedObservation,
     PlanObservation,
     GainOverGreedy,
+    BoxObservation,
 ]
 
 
