@@ -3,6 +3,7 @@
 import importlib
 from types import ModuleType
 
+from comp_env import _startup  # noqa: F401  # isort: skip
 from comp_env import agents, baselines, networks, phy, scheduling, wrappers
 from comp_env._version import __version__
 from comp_env.config import Config

@@ -1,23 +1,34 @@
 """Playing one drop with a policy, as both evaluation and training's validation do."""
 
 import contextlib
+import copy
 import random
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, Literal, cast
+from weakref import WeakKeyDictionary
 
 import gymnasium as gym
 import numpy as np
 
 from comp_env._checks import whole_number
 from comp_env._types import Policy
+from comp_env.env import CoMPClusteringEnv
 from comp_env.metrics import DropResult
+from comp_env.networks.base import Drop
 from comp_env.simulation.simulator import Simulator
 
 _FIRST_SEED = {"test": 2**60, "validation": 2**61}
 MAX_SEED = 2**32 - 1
 MAX_DROPS = 2**24
+
+_KNOWN = (
+    "block finished drop gain anchor membership estimate plans planned_ues weights fairness "
+    "last_record total_rates"
+)
+_REAL: WeakKeyDictionary[object, gym.Env[Any, Any]] = WeakKeyDictionary()
 
 
 def drop_seed(seed: int, drop: int, split: Literal["test", "validation"] = "test") -> int:
@@ -38,8 +49,12 @@ def play_drop(
 ) -> DropResult:
     """Run one episode from `env.reset(seed=seed)`. The policy is given only its observation."""
     with repeatable(seed):
-        seen = as_seen_by(policy, env)
-        observation, _ = seen.reset(seed=seed)
+        seen, (observation, info) = env, env.reset(seed=seed)
+        if wrappers := getattr(policy, "observation_wrappers", ()):
+            seen = _StandIn(env, observation, info)
+            for wrap in wrappers:
+                seen = wrap(seen)
+            observation, _ = seen.reset(seed=_policy_seed(seed))
         if hasattr(policy, "reset"):
             policy.reset(_policy_seed(seed))
         simulator: Simulator = env.get_wrapper_attr("simulator")
@@ -52,6 +67,8 @@ def play_drop(
             action = policy(observation)
             deciding += time.process_time() - start
             observation, *_ = seen.step(action)
+            if simulator.block != block + 1:
+                raise ValueError("observation_wrappers must pass each step on exactly once.")
             if block >= warm_up and (record := simulator.last_record):
                 rates += record.ue_rates
                 ranks += np.bincount(record.ue_ranks, minlength=len(ranks))
@@ -60,11 +77,42 @@ def play_drop(
     return DropResult.of(simulator, rates, ranks[1:], deciding / config.blocks)
 
 
-def as_seen_by(policy: Policy, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
-    """The environment under the `observation_wrappers` that a policy may ask for."""
-    for wrap in getattr(policy, "observation_wrappers", ()):
-        env = wrap(env)
-    return env
+class _StandIn(CoMPClusteringEnv):
+    """What a policy's wrappers wrap: it plays the drop under way, but holds no part of it."""
+
+    def __init__(self, env: gym.Env[Any, Any], *start: Any) -> None:
+        self.observation_space = copy.deepcopy(env.observation_space)
+        self.action_space = copy.deepcopy(env.action_space)
+        scenario = env.get_wrapper_attr("simulator").scenario
+        self._scenario = copy.deepcopy(replace(scenario, network=None))
+        self._simulator, self._viewer = cast(Simulator, _Known()), None
+        _REAL[self] = _REAL[self._simulator] = env
+        self._starts = [start]
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
+        if not self._starts:
+            raise ValueError("observation_wrappers must not start the drop again.")
+        gym.Env.reset(self, seed=seed)
+        return self._starts.pop()
+
+    def step(self, action: Any) -> Any:
+        return _REAL[self].step(action)
+
+
+class _Known:
+    """Copies of what the central unit knows of the simulator."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _KNOWN.split():
+            raise AttributeError(
+                f"A policy under evaluation cannot read the simulator's {name}. Its wrappers can "
+                f"read {', '.join(_KNOWN.split())}."
+            )
+        value = getattr(_REAL[self].get_wrapper_attr("simulator"), name)
+        # A network's own kind of drop may hold its recorded channels.
+        return copy.deepcopy(
+            Drop(gain=value.gain, layout=value.layout) if name == "drop" else value
+        )
 
 
 @contextlib.contextmanager

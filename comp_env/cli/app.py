@@ -11,6 +11,8 @@ from typing import Any, NoReturn
 import click
 
 from comp_env._checks import MissingExtraError
+from comp_env._imports import describe_error
+from comp_env._startup import raise_on_ctrl_c
 from comp_env._version import __version__
 
 # Each is the `command` of the module of that name in this package.
@@ -29,11 +31,18 @@ class _LazyGroup(click.Group):
         command: click.Command = importlib.import_module(f"comp_env.cli.{cmd_name}").command
         return command
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SystemExit as error:  # its status might be 0, with nothing done
+            raise ValueError(f"Your code ended the command: {describe_error(error)}") from error
+
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="comp-env")
 def app() -> None:
     """Base-station clustering in downlink CoMP: evaluate, study and train schedulers."""
+    raise_on_ctrl_c()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

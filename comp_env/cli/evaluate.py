@@ -7,9 +7,8 @@ import click
 from comp_env.cli.network_options import network_options
 from comp_env.cli.options import (
     env_option,
-    jobs_option,
     policy_option,
-    scheduler_option,
+    run_options,
     settings_option,
     store_option,
 )
@@ -27,8 +26,7 @@ from comp_env.studies.storing.files import json_text
 @env_option
 @settings_option
 @network_options
-@jobs_option
-@scheduler_option
+@run_options
 @store_option()
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 def command(env_id: str, settings: dict[str, Any], as_json: bool, **options: Any) -> None:

@@ -8,9 +8,8 @@ import click
 from comp_env._files import write_atomically
 from comp_env.cli.options import (
     env_option,
-    jobs_option,
     policy_option,
-    scheduler_option,
+    run_options,
     store_option,
 )
 from comp_env.studies.published.leaderboard import run_leaderboard
@@ -35,8 +34,7 @@ from comp_env.studies.storing.files import json_text
     "--transfer-drops", default=20, show_default=True, help="In each of the others; 0 for none."
 )
 @env_option
-@jobs_option
-@scheduler_option
+@run_options
 @store_option(default="results/drops", show_default=True)
 @click.option(
     "--out", type=click.Path(dir_okay=False, path_type=Path), help="Also write this JSON file."

@@ -2,6 +2,7 @@
 
 import functools
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -66,15 +67,19 @@ first_drop_option = click.option(
     show_default=True,
     help="Take the first drop that evaluate plays with this seed.",
 )
-jobs_option = click.option(
-    "--jobs", type=int, help="How many processes. Results do not depend on it. [default: all cores]"
-)
-scheduler_option = click.option(
-    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
-)
 store_option = functools.partial(
     click.option, "--store", type=FOLDER, help="Keep finished drops in this folder, and reuse them."
 )
 policy_option = functools.partial(
     click.option, "--policy", "policies", multiple=True, metavar="POLICY"
 )
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Where drops are played, and which stored ones are reused."""
+    jobs = "How many processes. Results do not depend on it. [default: all cores]"
+    scheduler = "Run on the Dask cluster with this scheduler."
+    check = "After an edit to comp-env itself, reuse stored drops if a few still match."
+    command = click.option("--spot-check", is_flag=True, help=check)(command)
+    command = click.option("--scheduler", metavar="ADDRESS", help=scheduler)(command)
+    return click.option("--jobs", type=int, help=jobs)(command)

@@ -84,7 +84,7 @@ def command(
         env = CoMPClusteringEnv(network=network, defaults=ID_SETTINGS[env_id], **own)
         try:
             films.append(film(env, policy.thaw(), seed=drop_seed(seed, 0), frames=frames))
-        except Exception as error:  # whatever a user's policy or network raises
+        except (Exception, SystemExit) as error:  # whatever a user's policy or network raises
             raise ValueError(f"{label} failed: {describe_error(error)}") from error
     gif = as_gif(films, [entrant.label for entrant in policies], fps=fps)
     write_atomically(out, gif)

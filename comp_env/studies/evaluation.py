@@ -39,6 +39,7 @@ def evaluate(
     jobs: int | None = None,
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
+    spot_check: bool = False,
     progress: bool = True,
     **settings: Any,
 ) -> Results:
@@ -57,6 +58,7 @@ def evaluate(
         jobs: how many processes; by default one for each core. Results do not depend on it.
         scheduler: the address of a Dask scheduler, to run there.
         store: a folder that keeps each finished drop, and gives back those that it has.
+        spot_check: after an edit to comp-env itself, reuse stored drops if a few still match.
         progress: whether to show a progress bar.
         **settings: any field of `Config`.
 
@@ -67,6 +69,7 @@ def evaluate(
         jobs=jobs,
         scheduler=scheduler,
         store=None if store is None else Store(Path(store)),
+        spot_check=spot_check,
         progress=progress,
     )
     network = as_network(network)

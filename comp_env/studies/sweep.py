@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
+from filelock import FileLock
+
 from comp_env._checks import MissingExtraError, require
 from comp_env._files import write_atomically
 from comp_env.networks.spec import NetworkLike
@@ -13,7 +15,7 @@ from comp_env.studies.designing.study_file import Study, StudyLike, read_study
 from comp_env.studies.presenting.plots import plot_files
 from comp_env.studies.running.runner import Runner
 from comp_env.studies.scoring.results import Results
-from comp_env.studies.storing.output import PLOTS, check_nothing_is_lost, write_tables
+from comp_env.studies.storing.output import MANIFEST, check_nothing_is_lost, write_tables
 from comp_env.studies.storing.store import Store
 
 _FAILURES_SHOWN = 5
@@ -29,6 +31,7 @@ def run_study(
     jobs: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
+    spot_check: bool = False,
     progress: bool = True,
 ) -> Results:
     """Run what is missing of a study, and write its tables and plot.
@@ -44,14 +47,17 @@ def run_study(
         jobs: how many processes; by default one for each core. Results do not depend on it.
         scheduler: the address of a Dask scheduler, to run there.
         overwrite: whether to replace the tables and plot of other settings in `out`.
+        spot_check: after an edit to comp-env itself, reuse stored drops if a few still match.
         progress: whether to show a progress bar.
     """
     checked = read_study(study, drops=drops, network=network)
     folder = default_folder(study) if out is None else Path(out)
     kept = Store(folder / "drops" if store is None else Path(store))
-    runner = Runner(jobs=jobs, scheduler=scheduler, store=kept, progress=progress)
+    runner = Runner(
+        jobs=jobs, scheduler=scheduler, store=kept, spot_check=spot_check, progress=progress
+    )
     if not overwrite:
-        check_nothing_is_lost(folder, checked.design)
+        check_nothing_is_lost(folder, checked.design, kept)
     return run_checked(checked, folder, runner)
 
 
@@ -65,20 +71,24 @@ def run_checked(study: Study, folder: Path, runner: Runner) -> Results:
     """Run a study with a runner that has a store, and replace whatever results `folder` has."""
     assert runner.store is not None
     _check_writable(folder)
-    can_plot = _can_plot()
+    can_plot, found = _can_plot(), _manifest(folder)
     results = runner.run(study.design, title=folder.name, keep_going=True)
     for failure in results.failures[:_FAILURES_SHOWN]:
         warnings.warn(str(failure), stacklevel=3)
     if not results.rows:
         raise results.failures[0].error("Every drop failed. The first: ")
 
-    for name in PLOTS:
-        (folder / name).unlink(missing_ok=True)  # an old plot must not stand beside new tables
-    write_tables(folder, results, runner.store)
-    if can_plot:
-        for name, content in plot_files(results, study.plot).items():
+    with FileLock(folder / ".lock"):
+        if _manifest(folder) != found:  # another study has finished here meanwhile
+            check_nothing_is_lost(folder, study.design, runner.store)
+        write_tables(folder, results, runner.store)
+        for name, content in plot_files(results, study.plot).items() if can_plot else ():
             write_atomically(folder / name, content)
     return results
+
+
+def _manifest(folder: Path) -> bytes:
+    return path.read_bytes() if (path := folder / MANIFEST).is_file() else b""
 
 
 def _check_writable(folder: Path) -> None:

@@ -69,9 +69,9 @@ def played(monkeypatch):
     """The (key, seed) of every drop that is played in this process."""
     calls, play = [], Series.play
 
-    def recording(series, seed):
+    def recording(series, seed, after_block):
         calls.append((series.key, seed))
-        return play(series, seed)
+        return play(series, seed, after_block)
 
     monkeypatch.setattr(Series, "play", recording)
     return calls

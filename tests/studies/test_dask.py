@@ -6,6 +6,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import dask
@@ -13,8 +14,10 @@ import distributed
 import psutil
 import pytest
 
+import comp_env
 from comp_env.compilation import compile_kernels
 from comp_env.studies import evaluate, run_study
+from comp_env.studies.running.progress import Progress
 
 # Even with no dashboard each process serves HTTP, and the scheduler's default is every interface.
 LOOPBACK = ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
@@ -45,11 +48,15 @@ def cluster(tmp_path):
     contact, processes = tmp_path / "scheduler.json", {}
     worker = ["worker", "--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}"]
     commands = {"scheduler": ["scheduler", "--port=0"], "doomed": worker, "survivor": worker}
+    path = os.pathsep.join(
+        map(str, [tmp_path / "theirs", tmp_path, Path(comp_env.__file__).parents[1]])
+    )
+    (tmp_path / "theirs").mkdir()
     with contextlib.ExitStack() as stack:
         for name, command in commands.items():
             process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *command, *LOOPBACK, f"--scheduler-file={contact}"],
-                env=os.environ | PATIENCE | {"WORKER": name, "PYTHONPATH": str(tmp_path)},
+                [sys.executable, "-Pm", "dask", *command, *LOOPBACK, f"--scheduler-file={contact}"],
+                env=os.environ | PATIENCE | {"WORKER": name, "PYTHONPATH": path},
             )
             processes[name] = stack.enter_context(process)
             stack.callback(process.kill)
@@ -62,8 +69,8 @@ def cluster(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="uses SIGKILL")
 @pytest.mark.usefixtures("no_plots")
-def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(
-    cli, study_file, user_module, cluster, played
+def test_a_cluster_gives_the_callers_numbers_though_it_loses_a_worker_and_code_changes(
+    cli, study_file, user_module, cluster, played, tiny, monkeypatch
 ):
     address, processes = cluster
     sockets = [s for p in processes.values() for s in psutil.Process(p.pid).net_connections()]
@@ -79,6 +86,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(
     run_study(path, out="here", jobs=1, progress=False)
     for name in ("results.json", "summary.csv", "ue_rates.csv"):
         assert Path("cluster", name).read_bytes() == Path("here", name).read_bytes()
+
+    # The same workers, after an edit: they run the new code.
+    options = {"schemes": (), "drops": 2, "scheduler": address, "progress": False, **tiny}
+    name = user_module("def act(observation): return 0 * observation['mask']")
+    assert evaluate(f"{name}:act", **options).rows[1]["cell_rate"].value == 0
+
+    # With a copy of their own that differs, they refuse.
+    Path("theirs", f"{name}.py").write_text("def act(observation): return observation['mask']")
+    with pytest.raises(ValueError, match=f"another version of {name}.*the same files"):
+        evaluate(f"{name}:act", **options)
+
+    reports = []
+    monkeypatch.setattr(Progress, "reach", lambda _, *at: reports.append(at[2]))
+    evaluate(lambda seen: time.sleep(0.08) or seen["mask"], **options | {"drops": 1})
+    assert any(0 < block < 20 for block in reports)
 
 
 def test_an_address_with_no_scheduler_is_named(tiny):

@@ -95,7 +95,8 @@ def test_callables_that_differ_only_late_in_a_drop_are_told_apart(run):
     assert results["a"]["cell_rate"].value < results["b"]["cell_rate"].value
 
 
-def test_a_store_never_gives_back_the_drops_of_an_edited_policy(run, user_module, played, tmp_path):
+@pytest.mark.filterwarnings("ignore:The drops of")
+def test_a_store_never_gives_back_the_drops_of_other_weights(run, user_module, played, tmp_path):
     name = user_module("""
         import pathlib
         def act(observation):
@@ -106,7 +107,7 @@ def test_a_store_never_gives_back_the_drops_of_an_edited_policy(run, user_module
         (tmp_path / "weight").write_text(weight)
         rates.append(run(f"{name}:act", schemes=(), store="kept").rows[1]["cell_rate"].value)
     assert rates[0] == rates[1] > rates[2] == 0
-    assert len(played) == 3 + 3 + 0 + 3
+    assert len(played) == 3 + 3 + 1 + 3  # greedy, the policy, a check of it, and the policy again
 
 
 def test_an_agent_file_is_known_by_its_weights(run, played, tmp_path):
@@ -121,6 +122,7 @@ def test_an_agent_file_is_known_by_its_weights(run, played, tmp_path):
     assert results["untrained.safetensors"]["cell_rate_gain"].value == 0
 
 
+@pytest.mark.filterwarnings("ignore:The drops of")
 def test_an_own_network_skips_isc_and_sc_and_a_fixed_one_has_no_intervals():
     options = {"drops": 3, "blocks": 8, "jobs": 1, "progress": False, "store": "kept"}
     results = evaluate(network=TwoCells(), **options)

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -75,9 +74,11 @@ def test_a_stopped_command_goes_on(study_file, user_module, played, ctrl_c):
         assert command.returncode == 130
         assert "Traceback" not in errors
 
-    kept = len(saved_drops())
+    kept = {int(each.stem) for each in saved_drops()}
     resumed = run(path)
-    assert 5 <= kept == 60 - len(played) < 60
+    seeds = {seed for _, seed in played}
+    assert 5 <= len(kept) == 60 - len(seeds - kept) < 60
+    assert len(seeds & kept) == -(-len(kept) // 10)  # the checks
     assert resumed.to_dict() == run(path, out="fresh").to_dict()
 
 
@@ -116,10 +117,10 @@ def test_damaged_drops_are_played_again(study, played):
 def test_a_failed_drop_is_reported_and_tried_again(cli, study_file, monkeypatch):
     path, play = study_file("drops = 3\nschemes = ['scp', 'dc']"), Series.play
 
-    def failing(series, seed):
+    def failing(series, seed, after_block):
         if (series.config.scheme, seed) == ("scp", drop_seed(0, 1)):
             raise MemoryError("out of it")
-        return play(series, seed)
+        return play(series, seed, after_block)
 
     with monkeypatch.context() as broken:
         broken.setattr(Series, "play", failing)
@@ -146,6 +147,7 @@ def test_a_drop_that_kills_its_worker_loses_no_other(study, tiny):
     assert list(results["act"].drops) == [1, 2]
 
 
+@pytest.mark.filterwarnings("ignore:Some drops were played by")
 def test_a_study_saved_in_format_1_opens_whole_and_resumes(played):
     """Every later version must pass this with the saved files as they are."""
     shutil.copytree(SAVED_BY_FORMAT_1, "saved")
@@ -161,15 +163,54 @@ def test_a_study_saved_in_format_1_opens_whole_and_resumes(played):
     for row, (label, metric, value) in _with_rows(old.rows, values):
         assert (row.label, row[metric].value) == (label, pytest.approx(float(value)))
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Some drops were played by")
-        new = run("saved/study.toml", out="saved", drops=3)
-    assert played == [(row.key, drop_seed(3, 2)) for row in old.rows]
+    new = run("saved/study.toml", out="saved", drops=3)
+    assert played == [(row.key, drop_seed(3, drop)) for drop in (0, 2) for row in old.rows]
     for before, after in zip(old.rows, new.rows, strict=True):
         np.testing.assert_array_equal(after.ue_rates[:2], before.ue_rates)
+    played.clear()
+    run("saved/study.toml", out="saved", drops=3)
+    assert not played  # one check was enough
 
 
 def _with_rows(rows, lines):
     """Each line of a summary with its row, whose lines start with the cell rate."""
     index = np.cumsum(lines[:, 1] == "cell_rate") - 1
     return zip((rows[each] for each in index), lines, strict=True)
+
+
+def test_what_a_killed_write_left_is_removed(study):
+    run(study)
+    (drop := saved_drops()[0]).unlink()
+    for path in (drop, Path("out/ue_rates.csv")):
+        path.with_name(f".{path.name}.{'0' * 32}.partial").write_text("half")
+    run(study)
+    assert not list(Path("out").rglob("*.partial"))
+
+
+def test_a_failed_write_leaves_no_old_table_beside_the_new_manifest(study, monkeypatch):
+    def cut_short(results):
+        yield ["rate"]
+        raise KeyboardInterrupt
+
+    run(study)
+    monkeypatch.setattr("comp_env.studies.storing.output._ue_lines", cut_short)
+    with pytest.raises(KeyboardInterrupt):
+        run(study, drops=4)
+    assert sorted(path.name for path in Path("out").glob("*.*[vnl]")) == [
+        "results.json",
+        "summary.csv",
+    ]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+@pytest.mark.parametrize("start", [["-m", "comp_env"], ["comp-env"]])
+def test_ctrl_c_during_the_import_is_one_line(start):
+    Path("comp-env").write_text("from comp_env.cli import main\nmain()")
+    Path("gymnasium.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)")
+    done = subprocess.run(
+        [sys.executable, *start, "evaluate"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (done.returncode, done.stderr) == (130, "Error: Interrupted.\n")

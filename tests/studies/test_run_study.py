@@ -1,6 +1,8 @@
 import csv
+import dataclasses
 import json
 import shutil
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,9 @@ from comp_env._checks import MissingExtraError
 from comp_env.baselines import greedy
 from comp_env.episodes import drop_seed, play_drop
 from comp_env.studies import load_results, run_study
+from comp_env.studies.designing.series import Series
+from comp_env.studies.storing.output import write_tables
+from comp_env.studies.storing.store import Store
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 
@@ -165,3 +170,32 @@ def test_the_command_writes_under_results_by_default(cli, study_file):
     assert "over 2 drops" in text
     assert "2/2 [00:00<00:00" in progress
     assert load_results("results/study").drops == 2
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_study_that_finishes_second_in_one_folder_replaces_nothing(study, monkeypatch, overwrite):
+    play, other = Series.play, []
+
+    def while_another_study_runs(*arguments):
+        monkeypatch.setattr(Series, "play", play)
+        other.append(run(study | {"seed": 1}))
+        return play(*arguments)
+
+    monkeypatch.setattr(Series, "play", while_another_study_runs)
+    with pytest.raises(ValueError, match="results of seed=1, not 0"):
+        run(study, overwrite=overwrite)
+    assert load_results("out").to_dict() == other[0].to_dict()
+    assert len(list(Path("out/drops").glob("*/[0-9]*.json"))) == 2 * 12
+
+
+def test_the_ue_rates_are_written_without_being_held(study):
+    results = run(study | {"schemes": ["dc"], "grid": {}, "drops": 1})
+    (row,) = results.rows
+    row.metrics  # noqa: B018
+    row.drops[0] = dataclasses.replace(row.drops[0], ue_rates=np.linspace(1, 2, 1000))
+    row.drops.update(dict.fromkeys(range(100), row.drops[0]))
+    tracemalloc.start()
+    write_tables(Path("out"), results, Store(Path("out/drops")))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < Path("out/ue_rates.csv").stat().st_size / 3

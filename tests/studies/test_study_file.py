@@ -119,4 +119,4 @@ def test_modules_and_networks_are_found_beside_the_file(tmp_path, user_module, m
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")
     (case,) = read_study("../own.toml").design.cases
-    assert case.series.play(0).ue_rates.shape == (2,)
+    assert case.series.play(0, lambda _: None).ue_rates.shape == (2,)

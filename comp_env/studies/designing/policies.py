@@ -3,8 +3,10 @@
 import contextlib
 import hashlib
 import inspect
+import io
 import os
 import pickle
+import re
 import reprlib
 import sys
 from dataclasses import dataclass, field
@@ -19,6 +21,8 @@ from comp_env._checks import suggestion
 from comp_env._imports import IMPORT_PATH, describe_error, resolve
 from comp_env._types import Policy
 from comp_env.agents.recipes import RECIPES
+from comp_env.studies.designing.fingerprints import Fingerprint, fingerprint
+from comp_env.studies.designing.sources import digest
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy
 
@@ -37,6 +41,10 @@ class FrozenPolicy:
     name: str
     origin: str
     """What tells it from other policies: a built-in's name, or a digest of its code or weights."""
+    former_origin: str
+    """What did so in the first release, whose stores are searched by it."""
+    code: Fingerprint = field(repr=False)
+    """Empty for a baseline or an agent, which run no code of the user's."""
     pickled: bytes = field(repr=False)
 
     @property
@@ -52,7 +60,7 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
     """Resolve a name, "module:function", an agent file or a callable. Files are in `folder`."""
     for name, built_in in _BUILT_IN.items():
         if policy is built_in or (isinstance(policy, str) and policy == name):
-            return _frozen(built_in, name, name)
+            return _frozen(built_in, name, origin=name)
     if isinstance(policy, str) and policy in RECIPES:
         return _frozen(agents.load(policy), policy)
     if isinstance(policy, str) and IMPORT_PATH.fullmatch(policy):
@@ -74,8 +82,7 @@ def _imported(spec: str, folder: Path) -> FrozenPolicy:
         raise ValueError(f"{spec} is not a policy: it must map an observation to an action.")
     if any(policy is built_in for built_in in _BUILT_IN.values()):
         return freeze(policy)
-    module = sys.modules[spec.partition(":")[0]]
-    return _frozen(policy, spec, f"{spec}:{_digest(source_of(module).encode())}")
+    return _frozen(policy, spec, module=spec.partition(":")[0])
 
 
 def _from_file(name: str, folder: Path) -> FrozenPolicy:
@@ -91,44 +98,62 @@ def _from_file(name: str, folder: Path) -> FrozenPolicy:
     return _frozen(agents.load(path), name)
 
 
-def _frozen(policy: Policy, name: str, origin: str | None = None) -> FrozenPolicy:
+def _frozen(policy: Policy, name: str, *, origin: str = "", module: str = "") -> FrozenPolicy:
     try:
         policy = policy() if isinstance(policy, type) else policy
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(
             f"Cannot make a policy from the class {name}: {describe_error(error)}. "
             "Give an instance of it."
         ) from error
     try:
         # The round trip proves that it loads, and gives the bytes that later calls will give.
-        pickled: bytes = cloudpickle.dumps(pickle.loads(cloudpickle.dumps(policy)))
+        pickled = _pickled(copy := pickle.loads(_pickled(policy)))
     except Exception as error:
         raise ValueError(
             f"The policy {name} cannot be copied for each drop: {describe_error(error)}. Put it in "
             "a module, as a function that loads what it needs, and give it as 'module:function'."
         ) from error
-    return FrozenPolicy(name=name, origin=origin or _state_digest(policy, pickled), pickled=pickled)
-
-
-def _state_digest(policy: Policy, pickled: bytes) -> str:
-    """A digest of a callable's code and of what it holds, the same in the next run if possible."""
     # Naming the class imports torch, which is loaded already if this is an agent.
-    if "comp_env.agents.agent" in sys.modules and type(policy) is agents.Agent:
-        return f"agent:{policy.checksum}"
-    if inspect.isfunction(policy):
-        return _digest(source_of(policy).encode() + pickled)
-    # cloudpickle gives each class of a script a random id, which joblib's hash does not.
+    if "comp_env.agents.agent" in sys.modules and type(policy) is agents.Agent and not module:
+        origin = f"agent:{policy.checksum}"
+    code = {} if origin else fingerprint(copy, module)
+    return FrozenPolicy(
+        name=name,
+        origin=origin or digest(map(str, code.items())),
+        former_origin=origin or _former_origin(policy, pickled, name, module),
+        code=code,
+        pickled=pickled,
+    )
+
+
+def _pickled(policy: Policy) -> bytes:
+    _Pickler(buffer := io.BytesIO()).dump(policy)
+    return buffer.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Leaves out the id that cloudpickle gives a script's class.
+
+    By that id, loading would overwrite the user's own class with the copy's methods, which no
+    longer see the script's variables change.
+    """
+
+    def reducer_override(self, value: object) -> Any:
+        reduced = super().reducer_override(value)
+        if not isinstance(value, type) or reduced is NotImplemented:
+            return reduced
+        make, arguments, *rest = reduced
+        is_id = re.compile("[0-9a-f]{32}").fullmatch
+        return make, tuple(None if type(a) is str and is_id(a) else a for a in arguments), *rest
+
+
+def _former_origin(policy: Policy, pickled: bytes, name: str, module: str) -> str:
+    source, is_function = "", inspect.isfunction(policy)
+    with contextlib.suppress(OSError, TypeError):
+        source = inspect.getsource(sys.modules.get(module, policy if is_function else type(policy)))
+    if module:
+        return f"{name}:{hashlib.sha256(source.encode()).hexdigest()[:32]}"
     with contextlib.suppress(Exception):
-        pickled = joblib.hash(policy, "sha1").encode()
-    return _digest(source_of(type(policy)).encode() + pickled)
-
-
-def source_of(code: Any) -> str:
-    try:
-        return inspect.getsource(code)
-    except (OSError, TypeError):
-        return ""
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+        pickled = pickled if is_function else joblib.hash(policy, "sha1").encode()
+    return hashlib.sha256(source.encode() + pickled).hexdigest()[:32]

@@ -1,6 +1,7 @@
 """Running all of the paper's studies, in a checkout."""
 
 from pathlib import Path
+from typing import Any
 
 from comp_env._checks import require
 from comp_env._files import write_atomically
@@ -29,16 +30,14 @@ def find_checkout() -> Path:
     )
 
 
-def reproduce(
-    checkout: Path, *, quick: bool = False, jobs: int | None = None, scheduler: str | None = None
-) -> tuple[Path, str]:
+def reproduce(checkout: Path, *, quick: bool = False, **options: Any) -> tuple[Path, str]:
     """Run the studies in baselines/, all sharing the store results/drops, and write the page.
 
     A full run then replaces baselines/results/ and docs/paper.md. A quick one stays in results/.
-    Returns the page and its verdict.
+    Returns the page and its verdict. `options` are the `Runner`'s.
     """
     require("matplotlib", "plots")
-    runner = Runner(jobs=jobs, scheduler=scheduler, store=Store(checkout / "results" / "drops"))
+    runner = Runner(store=Store(checkout / "results" / "drops"), **options)
     out = checkout / "results" / ("paper-quick" if quick else "paper")
     drops = QUICK_DROPS if quick else None
     studies = {

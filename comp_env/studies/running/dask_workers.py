@@ -1,33 +1,56 @@
 """Playing drops on a Dask cluster. Results come back here, so workers need no shared disk."""
 
 import contextlib
+import importlib
 import logging
+import sys
+import uuid
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from comp_env._checks import require
 from comp_env._imports import describe_error
+from comp_env.metrics import DropResult
 from comp_env.studies.designing.series import Series
-from comp_env.studies.running.workers import WORKER_DIED, Failed, Outcomes, Task, play
+from comp_env.studies.designing.sources import is_users
+from comp_env.studies.running.tasks import (
+    WORKER_DIED,
+    Failed,
+    OtherCodeError,
+    Outcomes,
+    Report,
+    Task,
+    play_as_asked,
+)
+
+_PROCESS = uuid.uuid4().hex
 
 
-def play_on_dask(tasks: Sequence[Task], address: str) -> Outcomes:
+def play_on_dask(tasks: Sequence[Task], address: str, report: Report) -> Outcomes:
     """Dask itself moves the drops of a lost worker to the others."""
     distributed = require("distributed", "dask")
     with _no_client_log(), _connect(distributed, address) as client:
         _check_workers(client)
+        distinct = dict.fromkeys(task.series for task in tasks)
+        parts = {name for each in distinct for name in each.policy.code | each.network_code}
+        modules = [name for name in parts if ":" not in name and is_users(name)]
+        client.run(_forget, modules, _PROCESS, on_error="ignore")
+        topic = f"comp-env-{uuid.uuid4().hex}"
+        client.subscribe_topic(topic, lambda event: report(*event[1]))
         # Sent once each, as tasks: unlike scattered data, those survive the loss of a worker.
-        sent = {
-            series: client.submit(_unchanged, series, pure=False)
-            for series in dict.fromkeys(task.series for task in tasks)
-        }
+        sent = {series: client.submit(_unchanged, series, pure=False) for series in distinct}
         running = {
-            client.submit(play, sent[task.series], task.seed, pure=False): task for task in tasks
+            client.submit(_play, sent[s], seed, s.package_code, topic, pure=False): Task(s, seed)
+            for s, seed in tasks
         }
         for future in distributed.as_completed(running, loop=client.loop):
             try:
                 outcome = future.result()
+            except OtherCodeError as error:
+                raise ValueError(
+                    f"{error} Give the Dask workers the same files, and restart them."
+                ) from None
             except distributed.KilledWorker:
                 outcome = WORKER_DIED
             except Exception as error:
@@ -77,3 +100,16 @@ def _check_workers(client: Any) -> None:
 
 def _unchanged(series: Series) -> Series:
     return series
+
+
+def _forget(modules: list[str], caller: str) -> None:
+    """Have a worker import the user's modules anew, with their edits and without their caches."""
+    if caller != _PROCESS:
+        for name in modules:
+            sys.modules.pop(name, None)
+        importlib.invalidate_caches()
+
+
+def _play(series: Series, seed: int, package_code: str, topic: str) -> DropResult | Failed:
+    worker = require("distributed", "dask").get_worker()
+    return play_as_asked(Task(series, seed), package_code, lambda *at: worker.log_event(topic, at))

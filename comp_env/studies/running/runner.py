@@ -1,22 +1,25 @@
 """Getting every drop of some series: from the store where it is there, and by playing the rest."""
 
 import contextlib
-import sys
 import warnings
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import joblib
-from tqdm import tqdm
 
 from comp_env._checks import whole_number
 from comp_env._version import __version__
 from comp_env.metrics import DropResult
 from comp_env.studies.designing.design import Design
+from comp_env.studies.designing.series import Series
 from comp_env.studies.running.dask_workers import play_on_dask
-from comp_env.studies.running.workers import Failed, Task, play_locally
+from comp_env.studies.running.progress import Progress
+from comp_env.studies.running.tasks import Failed, Outcomes, Task
+from comp_env.studies.running.workers import play_locally
 from comp_env.studies.scoring.results import DESIGN_FIELDS, Failure, Results
 from comp_env.studies.scoring.rows import Row
+from comp_env.studies.storing.reuse import Catalogue
 from comp_env.studies.storing.store import Store
 
 MAX_JOBS = 1024
@@ -32,6 +35,7 @@ class Runner:
     jobs: int | None = None
     scheduler: str | None = None
     store: Store | None = None
+    spot_check: bool = False
     progress: bool = True
 
     def __post_init__(self) -> None:
@@ -50,17 +54,18 @@ class Runner:
         """Each series on each drop. Unless `keep_going`, the first failed drop ends the run."""
         distinct = {case.series.key: case.series for case in design.cases}.values()
         seeds = design.seeds
-        collected: Collected = {}
-        if store := self.store:
-            for each in distinct:
-                store.register(each)
-                stored = ((seed, store.load(each.key, seed)) for seed in seeds)
-                collected |= {(each.key, seed): drop for seed, drop in stored if drop}
+        folders, collected = self._reuse(distinct, seeds) if self.store else ({}, {})
         # Drop by drop, so that the cost per task is even and the time left is a fair guess.
         wanted = (Task(each, seed) for seed in seeds for each in distinct)
-        if tasks := [task for task in wanted if (task.series.key, task.seed) not in collected]:
-            self._play(tasks, collected, title, keep_going)
-        results = _gather(design, collected)
+        tasks = [task for task in wanted if (task.series.key, task.seed) not in collected]
+        with contextlib.closing(self._play(tasks, title, len(collected))) as outcomes:
+            for (series, seed), outcome in outcomes:
+                collected[series.key, seed] = outcome
+                if isinstance(outcome, Failed) and not keep_going:
+                    break
+                if isinstance(outcome, DropResult) and self.store:
+                    self.store.save(folders[series.key], seed, outcome)
+        results = _gather(design, collected, folders)
         if others := sorted(set(results.package_versions) - {__version__}):
             warnings.warn(
                 f"Some drops were played by comp-env {', '.join(others)}, and this is "
@@ -69,36 +74,46 @@ class Runner:
             )
         return results
 
-    def _play(self, tasks: list[Task], collected: Collected, title: str, keep_going: bool) -> None:
-        if self.scheduler is None:
-            outcomes = play_locally(tasks, self.jobs or joblib.cpu_count())
-        else:
-            outcomes = play_on_dask(tasks, self.scheduler)
-        bar = tqdm(
-            desc=title,
-            total=len(collected) + len(tasks),
-            initial=len(collected),
-            unit="drop",
-            smoothing=0,
-            mininterval=0.2 if sys.stderr.isatty() else 10,  # a log file keeps every update
-            maxinterval=60,
-            disable=not self.progress,
-        )
-        failures = 0
-        with bar, contextlib.closing(outcomes):
-            for (series, seed), outcome in outcomes:
-                collected[series.key, seed] = outcome
-                if isinstance(outcome, Failed):
-                    if not keep_going:
-                        return
-                    failures += 1
-                    bar.set_postfix(failed=failures, refresh=False)
-                elif self.store is not None:
-                    self.store.save(series.key, seed, outcome)
-                bar.update()
+    def _reuse(
+        self, series: Collection[Series], seeds: Sequence[int]
+    ) -> tuple[dict[str, str], Collected]:
+        """Each series' folder in the store, and the drops that need no playing."""
+        assert self.store is not None
+        catalogue = Catalogue(self.store)
+        offers = {each: catalogue.offers(each, seeds, self.spot_check) for each in series}
+        checks = (Task(s, seed) for s in series for offer in offers[s] for seed in offer.checks)
+        replayed = dict(self._play(list(dict.fromkeys(checks)), "Checking stored drops"))
+
+        folders, collected, renewed = {}, Collected(), []
+        for each in series:
+            played = {seed: drop for (s, seed), drop in replayed.items() if s is each}
+            offer = next((offer for offer in offers[each] if offer.agrees_with(played)), None)
+            folders[each.key] = name = offer.folder if offer else self.store.new_folder(each.key)
+            renewed += [] if offer else [each]
+            self.store.register(name, each)
+            drops = dict(offer.drops if offer else {})
+            for seed, drop in played.items():
+                if seed in seeds and seed not in drops and isinstance(drop, DropResult):
+                    self.store.save(name, seed, drops.setdefault(seed, drop))
+            collected |= {(each.key, seed): drop for seed, drop in drops.items()}
+        catalogue.warn_of_unused(renewed, folders.values())
+        return folders, collected
+
+    def _play(self, tasks: list[Task], title: str, stored: int = 0) -> Outcomes:
+        if not tasks:
+            return
+        with Progress(tasks, title, stored, show=self.progress) as progress:
+            if self.scheduler is None:
+                outcomes = play_locally(tasks, self.jobs or joblib.cpu_count(), progress.reach)
+            else:
+                outcomes = play_on_dask(tasks, self.scheduler, progress.reach)
+            with contextlib.closing(outcomes):
+                for task, outcome in outcomes:
+                    yield task, outcome
+                    progress.finish(task, failed=isinstance(outcome, Failed))
 
 
-def _gather(design: Design, collected: Collected) -> Results:
+def _gather(design: Design, collected: Collected, folders: Mapping[str, str]) -> Results:
     """Sort the outcomes into the design's rows."""
     rows, failures, seeds = [], [], design.seeds
     for label, point, series in design.cases:
@@ -115,7 +130,7 @@ def _gather(design: Design, collected: Collected) -> Results:
                 point=point,
                 policy=series.policy.name,
                 settings=series.config.to_dict(),
-                key=series.key,
+                key=folders.get(series.key, series.key),
                 drops=drops,
                 single_drop=design.network.distinct_drops == 1,
             )

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import itertools
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,15 +34,12 @@ def read_versioned(path: Path) -> dict[str, Any]:
     return content
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def csv_pieces(lines: Iterable[Sequence[object]]) -> Iterator[str]:
     """CSV in which None is an empty cell, and no text reads as a spreadsheet formula."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows([_as_text(cell) for cell in row] for row in rows)
-    text = buffer.getvalue()
-    # Without the mark, Excel reads UTF-8 in the local code page.
-    return text if text.isascii() else "\ufeff" + text
+    cells = ([_as_text(cell) for cell in line] for line in lines)
+    while some := list(itertools.islice(cells, 1000)):
+        csv.writer(buffer := io.StringIO(), lineterminator="\n").writerows(some)
+        yield buffer.getvalue()
 
 
 def _as_text(cell: object) -> object:

@@ -5,6 +5,7 @@ summary.csv     one line for each grid point, label and metric
 ue_rates.csv    one line for each UE of each drop
 """
 
+import itertools
 import json
 import os
 from collections.abc import Iterator
@@ -17,7 +18,8 @@ from comp_env.metrics import DropResult, metrics_under
 from comp_env.studies.designing.design import Design, value_text
 from comp_env.studies.scoring.results import DESIGN_FIELDS, Failure, Results
 from comp_env.studies.scoring.rows import Row
-from comp_env.studies.storing.files import csv_text, read_versioned
+from comp_env.studies.storing.files import csv_pieces, read_versioned
+from comp_env.studies.storing.reuse import Catalogue
 from comp_env.studies.storing.store import Store
 
 MANIFEST = "results.json"
@@ -25,9 +27,9 @@ PLOTS = ("plot.png", "plot.pdf")
 FILES = (MANIFEST, "summary.csv", "ue_rates.csv", *PLOTS)
 
 
-def check_nothing_is_lost(folder: Path, design: Design) -> None:
+def check_nothing_is_lost(folder: Path, design: Design, store: Store) -> None:
     """Refuse a folder with results that this design would not give again."""
-    if loss := _loss(folder, design):
+    if loss := _loss(folder, design, store):
         raise ValueError(
             f"{folder} holds {loss}. Choose another folder with --out, or replace its summaries "
             "with --overwrite (out= and overwrite= in Python). Finished drops are kept either way."
@@ -38,11 +40,12 @@ def write_tables(folder: Path, results: Results, store: Store) -> None:
     # The manifest comes first, so that whatever a kill leaves is known to be ours.
     manifest = results.to_dict() | {"store": _relative(store.folder, folder)}
     write_atomically(folder / MANIFEST, _manifest_text(manifest))
-    grid = list(results.rows[0].point)
-    header = [*grid, "label", "metric", "value", "low", "high", "unit", "drops"]
-    write_atomically(folder / "summary.csv", csv_text(header, _summary_lines(results)))
-    header = [*grid, "label", "drop", "ue", "rate"]
-    write_atomically(folder / "ue_rates.csv", csv_text(header, _ue_lines(results)))
+    for name in FILES[1:]:
+        (folder / name).unlink(missing_ok=True)  # none may stand beside a newer manifest
+    # Without the mark, Excel reads UTF-8 in the local code page.
+    mark = [] if str(list(map(_first_cells, results.rows))).isascii() else ["\ufeff"]
+    for name, lines in (("summary.csv", _summary_lines), ("ue_rates.csv", _ue_lines)):
+        write_atomically(folder / name, itertools.chain(mark, csv_pieces(lines(results))))
 
 
 def load_results(
@@ -84,20 +87,21 @@ def _drops_of(
         yield number, played
 
 
-def _loss(folder: Path, design: Design) -> str | None:
+def _loss(folder: Path, design: Design, store: Store) -> str | None:
     if not (present := [name for name in FILES if (folder / name).exists()]):
         return None
     try:
         saved = read_versioned(folder / MANIFEST)
-        keys = {case.series.key for case in design.cases}
+        catalogue, series = Catalogue(store), [case.series for case in design.cases]
+        keys = {key for each in series for key in (each.key, *catalogue.folders(each))}
         if saved["seed"] != design.seed:
             return f"results of seed={saved['seed']}, not {design.seed}"
         for row in saved["rows"]:
-            if row["key"] not in keys:
+            if row["key"].partition("-")[0] not in keys:
                 return f"results of other settings ({_difference(row, saved['network'], design)})"
         if saved["drops"] > design.drops:
             return f"results of {saved['drops']} drops, more than {design.drops}"
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         return f"a {present[0]} that this comp-env cannot account for"
     return None
 
@@ -117,11 +121,14 @@ def _difference(row: dict[str, Any], network: dict[str, Any], design: Design) ->
         return f"{row['label']} is no longer in the study"
     if nearest := min(changes, key=len):
         return f"{row['label']} with {', '.join(nearest)}"
-    same_network = network == json.loads(json.dumps(design.network.describe()))
-    return f"the policy {row['label']} has changed" if same_network else "the network has changed"
+    if network != json.loads(json.dumps(design.network.describe())):
+        return "the network has changed"
+    own = " or the network" * bool(design.cases[0].series.network_code)
+    return f"the policy {row['label']}{own} has changed"
 
 
 def _summary_lines(results: Results) -> Iterator[list[object]]:
+    yield [*results.rows[0].point, "label", "metric", "value", "low", "high", "unit", "drops"]
     units = {metric.name: metric.unit for metric in metrics_under()}  # the rest are gains
     for row in results.rows:
         for name, figures in row.metrics.items():
@@ -129,6 +136,7 @@ def _summary_lines(results: Results) -> Iterator[list[object]]:
 
 
 def _ue_lines(results: Results) -> Iterator[list[object]]:
+    yield [*results.rows[0].point, "label", "drop", "ue", "rate"]
     for row in results.rows:
         start = _first_cells(row)
         for number, drop in row.drops.items():
