@@ -137,6 +137,8 @@ class Config:
     """"met" sends the plans' beams, and "coordinated" first refines them together by WMMSE."""
     coordination_rounds: int = _setting(10, whole_number, 1, 1000)
     """The rounds of WMMSE."""
+    planned_interference: float = _setting(1.0, real_number, 1e-3, 10.0)
+    """The share of the outside interference ξ that plans expect. Coordination removes much."""
 
     def __post_init__(self) -> None:
         # Values are stored in plain Python types, so that equal scenarios compare and hash equal.

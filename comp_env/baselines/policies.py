@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from comp_env._checks import real_number
-from comp_env._types import Action, Observation, SteeringAction
+from comp_env._types import Action, FloatArray, Observation, SteeringAction
 from comp_env.scheduling.packing import exact_packing, greedy_packing
 
 
@@ -31,12 +31,15 @@ def sticky(observation: Observation) -> Action:
     It packs by R̂^(c)·exp(−0.15·spans + 0.3·spans·held) / max(1, 1.5·load), with `spans` and `held`
     as 0 or 1. On a free backhaul it is `exact`.
     """
+    return exact_packing(_sticky_value(observation), observation["membership"]).view(np.int8)
+
+
+def _sticky_value(observation: Observation) -> FloatArray:
     if "cluster_sites" not in observation:
-        return exact(observation)
+        return observation["cluster_rate"]
     spans, held = observation["cluster_sites"] > 1, observation["cluster_held"] > 0
     value = observation["cluster_rate"] * np.exp(spans * (0.3 * held - 0.15))
-    value /= np.maximum(1, 1.5 * observation["cluster_backhaul_load"])
-    return exact_packing(value, observation["membership"]).view(np.int8)
+    return np.asarray(value / np.maximum(1, 1.5 * observation["cluster_backhaul_load"]))
 
 
 @dataclass(frozen=True)
@@ -44,19 +47,31 @@ class Steered:
     """Selects as `sticky` does, and has the next block planned with the weights 1/L^fairness.
 
     It needs `steering=True`. A `fairness` of 1 aims at the geometric mean rate, and more favours
-    the cell edge. 0 gives equal weights, which suits files.
+    the cell edge. 0 gives equal weights, which suits files. A cluster's value is multiplied by
+    exp(size_bonus) for each of its BSs: coordinated beams get more from large clusters than R̂^(c)
+    shows.
     """
 
     fairness: float = 1.0
+    size_bonus: float = 0.0
     steers = True
 
     def __post_init__(self) -> None:
         real_number("fairness", self.fairness, 0.0, 2.5)  # beyond, float32 may round a weight to 0
+        real_number("size_bonus", self.size_bonus, -1.0, 1.0)
 
     def __call__(self, observation: Observation) -> SteeringAction:
         long_term = observation["ue_long_term_rate"]
         weights = (long_term.min() / long_term) ** np.float32(self.fairness)
-        return {"selection": sticky(observation), "ue_weights": weights}
+        value, membership = _sticky_value(observation), observation["membership"]
+        if self.size_bonus:
+            sizes = membership.sum(axis=1)
+            value = value * np.exp(self.size_bonus * (sizes - sizes.max()))
+        return {"selection": exact_packing(value, membership).view(np.int8), "ue_weights": weights}
+
+
+steered_large = Steered(fairness=1.15, size_bonus=0.1)
+"""The best rule that we know for coordinated beams."""
 
 
 class RandomPolicy:

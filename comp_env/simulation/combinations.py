@@ -114,6 +114,8 @@ def _idle(config: Config, network: Network) -> Iterator[tuple[tuple[str, ...], s
             yield ("block_s",), "without traffic='files' or time_correlation='jakes'"
     if config.precoding == "met":
         yield ("coordination_rounds",), "without precoding='coordinated'"
+    if config.scheme == "full":
+        yield ("planned_interference",), "under scheme='full', which leaves no BS outside"
     if not spans_sites:
         # Coordinated beams share channel knowledge between sites, whatever the clusters.
         latency = ("backhaul_latency_s",) if config.precoding == "met" else ()

@@ -47,7 +47,7 @@ class Simulator:
         )
         self.fairness = ProportionalFairness.start(self.gain, config.forgetting_factor)
         self.planner = ClusterPlanner(
-            self.gain,
+            self.gain * config.planned_interference,  # the planner reads only anchors and ξ from it
             self.membership,
             config.ue_antennas,
             config.bs_antennas,

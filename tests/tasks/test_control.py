@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from comp_env.baselines import Steered, exact, greedy, sticky
 from comp_env.phy import plan_clusters
+from tests import literal
 from tests.tasks.helpers import IDS, STALE, play, start
 
 SMALL = "CoMP-DC-small-v0"
@@ -112,6 +113,24 @@ def test_coordinated_beams_know_only_what_a_cluster_across_sites_knows():
     (plans, fresh), (same_plans, late) = sum_rate(0), sum_rate(0.1)
     assert_array_equal(plans, same_plans)
     assert late < 0.7 * fresh
+
+
+def test_plans_can_expect_a_share_of_the_outside_interference():
+    env, _ = start(SMALL, planned_interference=0.3)
+    now = env.simulator
+    for cluster in range(0, len(now.membership), 9):
+        members = now.membership[cluster]
+        gain = now.gain * np.where(members, 1, 0.3) * members[now.anchor, None]
+        gain[~members[now.anchor], np.argmin(members)] = 1  # anchored outside, as before
+        plan = literal.plan_cluster(now.estimate, gain, now.weights, members)
+        assert now.plans.weighted_rate[cluster] == pytest.approx(plan.weighted_rate, rel=1e-4)
+
+
+def test_a_size_bonus_selects_larger_clusters():
+    observation = start(SMALL)[1]
+    sizes = observation["membership"].sum(axis=1)
+    counts = [Steered(1, bonus)(observation)["selection"] @ (sizes == 3) for bonus in (-1, 0, 1)]
+    assert counts[0] < counts[1] < counts[2]
 
 
 def test_full_cooperation_is_one_cluster_whose_plan_comes_true():
