@@ -3,6 +3,7 @@
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import WrapperSpec
 
 from comp_env._checks import one_of
 from comp_env.networks.base import Network
@@ -22,18 +23,43 @@ ID_SETTINGS: dict[str, dict[str, Any]] = {
     "CoMP-DC-backhaul-v0": _BACKHAUL,
     "CoMP-DC-stale-v0": _STALE,
 }
+"""The ids with the environment's own spaces."""
+
+EASY = "CoMP-DC-easy-v0"
+_EASY_WRAPPERS: dict[str, dict[str, Any]] = {  # from the inside out
+    "reward:GainOverGreedy": {"fairness": 1.0, "short_term": 0.0},
+    "rule:RuleAction": {
+        "decoder": "greedy",
+        "scale": 2.0,
+        "features": ("long_term", "size", "lead"),
+    },
+    "rule:SummaryObservation": {},
+}
+IDS = (*ID_SETTINGS, EASY)
+
+
+def bare_id(env_id: str) -> str:
+    """The id of the same scenario without wrappers, which is what evaluation and commands play."""
+    return "CoMP-DC-small-v0" if one_of("env", env_id, IDS) == EASY else env_id
 
 
 def id_settings(env_id: str, network: Network) -> dict[str, Any]:
     """An id's settings, less those that this network dictates or ignores."""
     overruled = network.unused_settings | network.fixed_settings.keys()
-    settings = ID_SETTINGS[one_of("env", env_id, ID_SETTINGS)]
+    settings = ID_SETTINGS[bare_id(env_id)]
     return {name: value for name, value in settings.items() if name not in overruled}
 
 
 def register_ids() -> None:
-    for name, settings in ID_SETTINGS.items():
+    easy_wrappers = tuple(
+        WrapperSpec(path.partition(":")[2], f"comp_env.wrappers.{path}", options)
+        for path, options in _EASY_WRAPPERS.items()
+    )
+    for name in IDS:
         if name not in gym.registry:
             gym.register(
-                name, entry_point="comp_env:CoMPClusteringEnv", kwargs={"defaults": dict(settings)}
+                name,
+                entry_point="comp_env:CoMPClusteringEnv",
+                kwargs={"defaults": dict(ID_SETTINGS[bare_id(name)])},
+                additional_wrappers=easy_wrappers if name == EASY else (),
             )

@@ -1,9 +1,10 @@
-"""Other actions, observations and rewards for the environment. They stack in any order."""
+"""Other actions, observations and rewards for the environment."""
 
 from comp_env.wrappers.adapters import bare_policy
 from comp_env.wrappers.observations import BoxObservation, NormalizedObservation, PlanObservation
 from comp_env.wrappers.priorities import PriorityAction
 from comp_env.wrappers.reward import GainOverGreedy
+from comp_env.wrappers.rule import RuleAction, SummaryObservation
 from comp_env.wrappers.sequential import SequentialAction
 
 __all__ = [
@@ -12,6 +13,8 @@ __all__ = [
     "NormalizedObservation",
     "PlanObservation",
     "PriorityAction",
+    "RuleAction",
     "SequentialAction",
+    "SummaryObservation",
     "bare_policy",
 ]

@@ -1,7 +1,7 @@
 """Turning a policy trained under wrappers into one for the bare environment."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,18 +21,17 @@ from comp_env.wrappers.observations import (
 )
 from comp_env.wrappers.priorities import Decoder, PriorityAction
 from comp_env.wrappers.reward import GainOverGreedy
+from comp_env.wrappers.rule import Rule, RuleAction, SummaryObservation, summarized
 from comp_env.wrappers.sequential import PartialPacking, SequentialAction
 
 # A stage takes the bare observation, and the same as the wrappers beneath it show it.
 _Stage = Callable[[Observation, Any], Any]
-_OURS = (
-    BoxObservation,
-    GainOverGreedy,
-    NormalizedObservation,
-    PlanObservation,
-    PriorityAction,
-    SequentialAction,
-)
+_VIEWS: dict[type, Callable[[Observation], Any]] = {
+    BoxObservation: boxed,
+    NormalizedObservation: normalized,
+    SummaryObservation: summarized,
+}
+_OURS = (*_VIEWS, GainOverGreedy, PlanObservation, PriorityAction, RuleAction, SequentialAction)
 _STATEFUL = {"gymnasium.wrappers.stateful_action", "gymnasium.wrappers.stateful_observation"}
 
 
@@ -45,15 +44,18 @@ def bare_policy(policy: Callable[[Any], Any], env: AnyEnv) -> Policy:
     `NormalizeObservation` is repeated with its present statistics.
 
     The keys of `PlanObservation` cannot be rebuilt from the bare observation, so the result asks
-    evaluation for that wrapper, in its attribute `observation_wrappers`.
+    evaluation for that wrapper, in its attribute `observation_wrappers`. Its attribute `steers` is
+    true if `env` has `steering=True` and an action that reaches the UE weights.
     """
-    bare_env(env)
+    steering = bare_env(env).config.steering
     wrappers = list(wrappers_of(env))
     for wrapper in reversed(wrappers):
         if type(wrapper) not in _OURS and (fault := _fault(wrapper)):
             raise ValueError(f"{type(wrapper).__name__} {fault}")
     needs_plans = any(isinstance(wrapper, PlanObservation) for wrapper in wrappers)
-    return _BarePolicy(_stages(policy, env), policy, (PlanObservation,) if needs_plans else ())
+    only_selects = any(isinstance(each, PriorityAction | SequentialAction) for each in wrappers)
+    asked_for = (PlanObservation,) if needs_plans else ()
+    return _BarePolicy(_stages(policy, env), policy, asked_for, steering and not only_selects)
 
 
 def _stages(policy: Callable[[Any], Any], env: AnyEnv) -> _Stage:
@@ -63,12 +65,12 @@ def _stages(policy: Callable[[Any], Any], env: AnyEnv) -> _Stage:
             stage = _Decode(stage, wrapper._decoder)
         elif isinstance(wrapper, SequentialAction):
             stage = _PickInTurn(stage)
-        elif isinstance(wrapper, NormalizedObservation):
-            stage = _Observe(stage, normalized)
-        elif isinstance(wrapper, BoxObservation):
-            stage = _Observe(stage, boxed)
+        elif isinstance(wrapper, RuleAction):
+            stage = _Apply(stage, wrapper._rule)
+        elif views := [view for kind, view in _VIEWS.items() if isinstance(wrapper, kind)]:
+            stage = _Observe(stage, views[0])
         elif isinstance(wrapper, PlanObservation):
-            stage = _Observe(stage, _with_plans)
+            stage = _AddPlans(stage)
         elif isinstance(wrapper, gym.ObservationWrapper):
             # It gets a copy, since some change the observation in place.
             stage = _Observe(_Observe(stage, detached(wrapper).observation), copy.deepcopy)
@@ -111,21 +113,18 @@ def _repeats(env: AnyEnv) -> bool:
         script = copy.deepcopy(rehearsal.chosen)
         with same_noise():
             actions += [stage(observation, observation) for observation in blocks]
-    same_actions = np.array_equal(actions, 2 * rehearsal.actions)
+    same_actions = list(map(_numbers, actions)) == 2 * list(map(_numbers, rehearsal.actions))
     return same_actions and data_equivalence(shown, 2 * rehearsal.shown)
+
+
+def _numbers(action: Any) -> Any:
+    if isinstance(action, Mapping):
+        return {key: _numbers(part) for key, part in action.items()}
+    return np.asarray(action).tolist()
 
 
 def _spaces(env: AnyEnv) -> tuple[gym.Space[Any], gym.Space[Any]]:
     return env.observation_space, env.action_space
-
-
-def _with_plans(observation: Observation) -> Observation:
-    if "plan_ues" not in observation:
-        raise ValueError(
-            "This policy was trained with PlanObservation, whose keys the bare observation lacks. "
-            "Run it on PlanObservation(env)."
-        )
-    return observation
 
 
 @dataclass(frozen=True)
@@ -133,10 +132,10 @@ class _BarePolicy:
     stage: _Stage
     policy: Callable[[Any], Any]
     observation_wrappers: tuple[Callable[[AnyEnv], AnyEnv], ...]
+    steers: bool = False
 
-    def __call__(self, observation: Observation) -> Action:
-        action: Action = self.stage(observation, observation)
-        return action
+    def __call__(self, observation: Observation) -> Any:
+        return self.stage(observation, observation)
 
     def reset(self, seed: int | None = None) -> None:
         if hasattr(self.policy, "reset"):
@@ -161,6 +160,19 @@ class _Observe:
 
 
 @dataclass(frozen=True)
+class _AddPlans:
+    outer: _Stage
+
+    def __call__(self, bare: Observation, shown: Any) -> Any:
+        if "plan_ues" not in bare:
+            raise ValueError(
+                "This policy was trained with PlanObservation, whose keys the bare observation "
+                "lacks. Run it on PlanObservation(env)."
+            )
+        return self.outer(bare, shown | {key: bare[key] for key in ("plan_ues", "plan_rates")})
+
+
+@dataclass(frozen=True)
 class _Act:
     outer: _Stage
     transform: Callable[[Any], Any]
@@ -176,6 +188,15 @@ class _Decode:
 
     def __call__(self, bare: Observation, shown: Any) -> Action:
         return self.decoder(self.outer(bare, shown), bare["cluster_rate"], bare["membership"])
+
+
+@dataclass(frozen=True)
+class _Apply:
+    outer: _Stage
+    rule: Rule
+
+    def __call__(self, bare: Observation, shown: Any) -> Any:
+        return self.rule(self.outer(bare, shown), bare)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A score for each cluster as the action, turned into a packing by a decoder."""
 
-import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,7 +10,13 @@ from numpy.typing import ArrayLike
 from comp_env._checks import one_of, real_number
 from comp_env._types import Action, BoolArray, FloatArray, Observation
 from comp_env.scheduling import exact_packing, greedy_packing
-from comp_env.wrappers._base import AnyEnv, bare_env, check_action_is_bare, slot_count
+from comp_env.wrappers._base import (
+    AnyEnv,
+    bare_env,
+    check_action_is_bare,
+    checked_numbers,
+    slot_count,
+)
 
 DECODERS: dict[str, Callable[[ArrayLike, ArrayLike], BoolArray]] = {
     "greedy": greedy_packing,
@@ -32,7 +37,7 @@ class Decoder:
 
     def __call__(self, priorities: ArrayLike, rate: FloatArray, membership: ArrayLike) -> Action:
         """The selection (cluster,) for priorities (cluster,), which are clipped to [−1, 1]."""
-        priorities = _checked(priorities, len(rate))
+        priorities = checked_numbers(priorities, len(rate), "priorities", "slot")
         value = rate * np.exp(self.scale * np.clip(priorities, -1.0, 1.0))
         return DECODERS[self.name](value, membership).view(np.int8)
 
@@ -63,20 +68,7 @@ class PriorityAction(
         # Read from the simulator, since a wrapper beneath may have rescaled the observation.
         simulator = bare_env(self).simulator
         rate = simulator.plans.weighted_rate.astype(np.float32)  # rounded as in the observation
-        priorities = _checked(action, self._slots)[: len(rate)]
+        priorities = checked_numbers(action, self._slots, "priorities", "slot")[: len(rate)]
         selection = np.zeros(self._slots, np.int8)
         selection[: len(rate)] = self._decoder(priorities, rate, simulator.membership)
         return selection
-
-
-def _checked(priorities: ArrayLike, count: int) -> FloatArray:
-    try:
-        array = np.asarray(priorities)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "biuf" or array.shape != (count,):
-        found = f"shape {array.shape}" if array.dtype.kind in "biuf" else reprlib.repr(priorities)
-        raise ValueError(f"action must be {count} priorities, one for each slot, not {found}.")
-    if not np.isfinite(array).all():
-        raise ValueError("action must be finite priorities, but holds NaN or infinity.")
-    return array.astype(np.float64, copy=False)

@@ -6,6 +6,8 @@ import pytest
 
 from comp_env import agents, baselines, wrappers
 from comp_env.episodes import play_drop
+from tests.wrappers.test_tasks import task
+from tests.wrappers.test_wrappers import selections
 
 sb3 = pytest.importorskip("stable_baselines3")
 contrib = pytest.importorskip("sb3_contrib")
@@ -23,12 +25,51 @@ def exact_priorities(env):
 
 
 @pytest.mark.parametrize("name", sorted(set(wrappers.__all__) - {"bare_policy"}))
-def test_sb3s_checker_passes_without_a_warning(name):
+@pytest.mark.parametrize("build", [make, lambda: task(steering=True), task])
+def test_sb3s_checker_passes_without_a_warning(name, build):
     from stable_baselines3.common.env_checker import check_env
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(getattr(wrappers, name)(make()))
+        env = getattr(wrappers, name)(build())
+        # SB3 takes no Dict action.
+        check_env(wrappers.RuleAction(env) if env.action_space.shape is None else env)
+
+
+def test_vec_normalize_and_vec_frame_stack_take_the_boxes():
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+    def build():
+        return wrappers.BoxObservation(wrappers.RuleAction(task()))
+
+    envs = VecNormalize(DummyVecEnv([build]))
+    stacked = sb3.PPO("MultiInputPolicy", VecFrameStack(envs, 2), seed=0, **ON_POLICY).learn(8)
+    assert np.isfinite(stacked.policy.parameters_to_vector()).all()
+    with pytest.raises(ValueError, match="wrappers of the training"):
+        agents.from_sb3(stacked, build())
+
+
+@pytest.mark.parametrize("view", [wrappers.SummaryObservation, wrappers.BoxObservation])
+def test_a_model_that_steers_under_vec_normalize_decides_the_same_on_the_bare_task(view):
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    def build():
+        return view(wrappers.RuleAction(wrappers.GainOverGreedy(task(steering=True))))
+
+    envs = VecNormalize(DummyVecEnv([build]))
+    name = "MlpPolicy" if view is wrappers.SummaryObservation else "MultiInputPolicy"
+    model = sb3.PPO(name, envs, seed=0, policy_kwargs={"net_arch": [8]}, **ON_POLICY).learn(24)
+    model.policy.action_net.weight.data *= 100
+    policy = agents.from_sb3(model, build())
+    assert policy.steers
+    expected = selections(
+        build(), lambda o: model.predict(envs.normalize_obs(o), deterministic=True)[0]
+    )
+    np.testing.assert_array_equal(selections(task(steering=True), policy), expected)
+    assert (expected != selections(task(steering=True), baselines.Steered(0))).any()
+    model._vec_normalize_env = None
+    with pytest.raises(ValueError, match="rescaled"):
+        agents.from_sb3(model, build())
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,9 @@ from comp_env.wrappers import (
     NormalizedObservation,
     PlanObservation,
     PriorityAction,
+    RuleAction,
     SequentialAction,
+    SummaryObservation,
 )
 
 SPECS = Path(__file__).parents[1] / "data" / "wrapped_specs"
@@ -26,6 +28,8 @@ WRAPPERS = [
     PlanObservation,
     GainOverGreedy,
     BoxObservation,
+    RuleAction,
+    SummaryObservation,
 ]
 
 
@@ -96,6 +100,15 @@ def test_what_is_not_one_comp_environment_is_refused(wrapper):
         (lambda env: PriorityAction(SequentialAction(env)), "one action wrapper"),
         (lambda env: NormalizedObservation(NormalizedObservation(env)), "once"),
         (lambda env: PlanObservation(gym.wrappers.FlattenObservation(env)), "every key"),
+        (lambda env: RuleAction(PriorityAction(env)), "one action wrapper"),
+        (lambda env: RuleAction(env, features=["sise"]), "Did you mean 'size'"),
+        (lambda env: RuleAction(env, features=["wide"]), "feature"),
+        (lambda env: RuleAction(env, features="size"), "list of names"),
+        (lambda env: RuleAction(env, features=[]), "at least one"),
+        (lambda env: RuleAction(env, features=["size", "size"]), "none twice"),
+        (lambda env: SummaryObservation(NormalizedObservation(env)), "own values"),
+        (lambda env: SummaryObservation(gym.wrappers.FrameStackObservation(env, 2)), "stacks"),
+        (lambda env: BoxObservation(SummaryObservation(env)), "is flat"),
     ],
 )
 def test_bad_arguments_are_refused(build, message):
@@ -130,8 +143,9 @@ class TestPriorities:
         np.testing.assert_array_equal(env.action(1e9 * signs), env.action(signs))
 
     @pytest.mark.parametrize("bad", [np.nan, np.inf, "text", None, [0.0], [[0.0], []]])
-    def test_a_bad_action_changes_nothing(self, bad):
-        env = PriorityAction(make())
+    @pytest.mark.parametrize("wrapper", [PriorityAction, RuleAction])
+    def test_a_bad_action_changes_nothing(self, bad, wrapper):
+        env = wrapper(make())
         env.reset(seed=0)
         with pytest.raises(ValueError, match="action must be"):
             env.step(np.full(env.action_space.shape, bad) if isinstance(bad, float) else bad)
