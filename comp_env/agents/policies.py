@@ -11,11 +11,12 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from comp_env._checks import real_number, whole_number
+from comp_env._checks import real_number, switch, whole_number
 from comp_env.agents.graph import OBSERVATION_KEYS, ClusterGraphNetwork
 
 _NEVER = -30.0  # the logit of a slot outside the mask; −inf would give NaN
 _LOGIT_GAIN = 10.0  # the network's scores are sized for priorities, which are tenths
+_REQUEST = 1.0  # under `start_greedy`, the first logit of asking for a cluster
 _REFUSED = ("use_sde", "net_arch", "features_extractor_class", "features_extractor_kwargs")
 # Saved models hold these, and must decide as they did. Each has the value that is in force.
 _IGNORED = {"activation_fn": nn.ReLU, "ortho_init": False, "share_features_extractor": True}
@@ -29,7 +30,7 @@ class _PassThrough(BaseFeaturesExtractor):
 
 
 class _ActorAndCritic(nn.Module):
-    """Stands in for SB3's `MlpExtractor`. The actor's latent is the scores, with their mask."""
+    """Stands in for SB3's `MlpExtractor`. The actor's latent: scores, mask and R̂^(c) per BS."""
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
@@ -42,7 +43,8 @@ class _ActorAndCritic(nn.Module):
                 "negative. Give VecNormalize norm_obs=False, and use no wrapper that centres them."
             )
         scores, summary = self.network(observation)
-        return torch.stack([scores, observation["mask"]]), summary
+        per_bs = observation["cluster_rate"] / observation["membership"].sum(2).clamp(min=1)
+        return torch.stack([scores, observation["mask"], per_bs]), summary
 
     def forward_actor(self, observation: dict[str, Tensor]) -> Tensor:
         return self.forward(observation)[0]
@@ -64,6 +66,7 @@ class _GraphParts(BasePolicy):
         *,
         width: int = 32,
         depth: int = 3,
+        start_greedy: bool = False,
         **options: Any,
     ) -> None:
         _check_spaces(observation_space, action_space)
@@ -76,6 +79,7 @@ class _GraphParts(BasePolicy):
         if "log_std_init" in options:
             options["log_std_init"] = real_number("log_std_init", options["log_std_init"], -50, 50)
         self._shape = whole_number("width", width, 1, 1024), whole_number("depth", depth, 0, 32)
+        self._start_greedy = switch("start_greedy", start_greedy)
         options["features_extractor_class"] = _PassThrough
         options["features_extractor_kwargs"] = {"features_dim": 1}
         super().__init__(observation_space, action_space, lr_schedule, **options)
@@ -99,17 +103,22 @@ class _GraphParts(BasePolicy):
         parameters = super()._get_constructor_parameters()
         for name in (*_REFUSED, *_IGNORED):
             parameters.pop(name, None)
-        return parameters | dict(zip(("width", "depth"), self._shape, strict=True))
+        width, depth = self._shape
+        return parameters | {"width": width, "depth": depth, "start_greedy": self._start_greedy}
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
-        scores, mask = latent_pi
+        scores, mask, per_bs = latent_pi
         distribution: Any = self.action_dist
-        if not isinstance(self.action_space, spaces.Box):
-            return distribution.proba_distribution(
-                torch.where(mask > 0, _LOGIT_GAIN * scores, _NEVER)
-            )
-        # Padded slots get a fixed spread, so they cancel in PPO's ratio and give no gradient.
-        return distribution.proba_distribution(scores, self.log_std * mask)
+        if isinstance(self.action_space, spaces.Box):
+            # Padded slots get a fixed spread, so they cancel in PPO's ratio and give no gradient.
+            return distribution.proba_distribution(scores, self.log_std * mask)
+        logits = _LOGIT_GAIN * scores
+        if self._start_greedy and isinstance(self.action_space, spaces.Discrete):
+            logits = logits + _LOGIT_GAIN * (per_bs + 1e-30).log()
+            logits = logits - logits.masked_fill(mask <= 0, -1e6).amax(1, keepdim=True)
+        elif self._start_greedy:
+            logits = logits + _REQUEST  # asking for every cluster is greedy
+        return distribution.proba_distribution(torch.where(mask > 0, logits, _NEVER))
 
 
 class GraphPolicy(_GraphParts, ActorCriticPolicy):
@@ -117,7 +126,9 @@ class GraphPolicy(_GraphParts, ActorCriticPolicy):
 
     It takes the bare observation, and the bare action or that of `PriorityAction` or
     `SequentialAction`. Its weights fit any network size. `policy_kwargs` may give `width`, the
-    units of each layer, and `depth`, the passes from clusters to BSs and back.
+    units of each layer, and `depth`, the passes from clusters to BSs and back. With
+    `start_greedy`, the untrained policy decides as greedy does on the bare and the sequential
+    action too.
     """
 
 
@@ -127,10 +138,11 @@ class MaskableGraphPolicy(_GraphParts, MaskableActorCriticPolicy):
 
 def _check_spaces(observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> None:
     keys: dict[str, Any] = getattr(observation_space, "spaces", {})
-    if not all(key in keys for key in OBSERVATION_KEYS) or keys["cluster_rate"].low.min() < 0:
+    plain = all(key in keys for key in OBSERVATION_KEYS) and len(keys["membership"].shape) == 2
+    if not plain or keys["cluster_rate"].low.min() < 0:
         raise ValueError(
             "A graph policy needs the environment's own observation, which it normalises itself. "
-            "Remove NormalizedObservation and any wrapper that flattens or filters it."
+            "Remove NormalizedObservation and any wrapper that flattens, stacks or filters it."
         )
     shape = (action_space.n,) if isinstance(action_space, spaces.Discrete) else action_space.shape
     if shape != keys["mask"].shape:

@@ -11,7 +11,12 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from comp_env.agents import GraphPolicy, MaskableGraphPolicy, from_sb3
 from comp_env.baselines import greedy
 from comp_env.episodes import play_drop
-from comp_env.wrappers import NormalizedObservation, PriorityAction, SequentialAction
+from comp_env.wrappers import (
+    BoxObservation,
+    NormalizedObservation,
+    PriorityAction,
+    SequentialAction,
+)
 
 CLUSTER_KEYS = ["cluster_rate", "cluster_sum_rate", "cluster_streams", "cluster_long_term_rate"]
 
@@ -45,6 +50,27 @@ def test_untrained_it_is_greedy():
     policy = from_sb3(PPO(GraphPolicy, env, n_steps=64, device="cpu"), env)
     observation = second_observation(make())
     np.testing.assert_array_equal(policy(observation), greedy(observation))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "wrapper"),
+    [
+        (PPO, GraphPolicy, lambda env: env),
+        (PPO, GraphPolicy, SequentialAction),
+        (MaskablePPO, MaskableGraphPolicy, SequentialAction),
+    ],
+)
+@pytest.mark.parametrize("snr_db", [-60, 10])
+def test_with_start_greedy_so_it_is_on_the_other_actions(
+    algorithm, policy, wrapper, snr_db, tmp_path
+):
+    bare = make(cell_edge_snr_db=snr_db)
+    env, observation = wrapper(bare), second_observation(bare)
+    model = algorithm(policy, env, n_steps=64, policy_kwargs={"start_greedy": True})
+    model.policy.save(tmp_path / "policy")
+    model.policy = policy.load(tmp_path / "policy")
+    sent = bare.step(from_sb3(model, env)(observation))[4]["selection"]
+    np.testing.assert_array_equal(sent, greedy(observation))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -148,6 +174,8 @@ def test_it_learns_to_send_many_clusters_or_few_as_it_is_paid(algorithm, policy,
 def test_a_normalised_observation_or_sde_is_refused():
     with pytest.raises(ValueError, match="Remove NormalizedObservation"):
         PPO(GraphPolicy, NormalizedObservation(make()))
+    with pytest.raises(ValueError, match="flattens"):
+        PPO(GraphPolicy, BoxObservation(make()))
     with pytest.raises(ValueError, match="no use_sde"):
         PPO(GraphPolicy, PriorityAction(make()), use_sde=True)
 
