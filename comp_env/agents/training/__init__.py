@@ -12,19 +12,19 @@ from typing import Any
 import gymnasium as gym
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 
-from comp_env._checks import one_of, require, whole_number
+from comp_env._checks import require, whole_number
 from comp_env.agents.agent import Agent, load
 from comp_env.agents.graph import INPUTS, one_thread
 from comp_env.agents.recipes import Recipe, chosen_recipe
 from comp_env.agents.training.runs import RunFolder
 from comp_env.agents.training.sampling import make_training_env
 from comp_env.agents.training.trainer import Trainer
-from comp_env.agents.validation import Validation
+from comp_env.agents.validation import Validation, gain_names
 from comp_env.compilation import compile_kernels
 from comp_env.config import Config
 from comp_env.episodes import MAX_DROPS, MAX_SEED
 from comp_env.networks.spec import NetworkLike, as_network
-from comp_env.registration import ID_SETTINGS
+from comp_env.registration import ID_SETTINGS, bare_id
 from comp_env.wrappers._base import bare_env
 
 
@@ -71,10 +71,13 @@ def train(
         require("tensorboard", "agents")
     validations = whole_number("validations", validations, 1)
     options = {"network": as_network(network), "config": config, **settings}
-    validation_env = gym.make(one_of("env", env, ID_SETTINGS), **options)
+    env = bare_id(env)
+    validation_env = gym.make(env, **options)
     config = bare_env(validation_env).config
-    if config.reward != Config().reward:
+    if config.reward not in (Config().reward, ID_SETTINGS[env].get("reward")):
         raise ValueError("Training has its own reward, GainOverGreedy. Leave reward unset.")
+    if config.steering:
+        raise ValueError("These recipes select clusters, and do not steer. Leave steering unset.")
 
     description = {
         "recipe": dataclasses.asdict(recipe),
@@ -85,7 +88,7 @@ def train(
         "start": None if start is None else start.checksum,
         "validation_drops": whole_number("validation_drops", validation_drops, 0, MAX_DROPS),
     }
-    folder = RunFolder(Path(out).expanduser(), description, tensorboard)
+    folder = RunFolder(Path(out).expanduser(), description, [*gain_names(config)], tensorboard)
     validation = Validation(validation_env, validation_drops) if validation_drops else None
     if validation and (distinct := options["network"].distinct_drops) is not None:
         warnings.warn(

@@ -4,7 +4,7 @@ import csv
 import dataclasses
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,22 +18,25 @@ from comp_env.agents.agent import AGENT_FILE, Agent, from_stored_form, stored_fo
 from comp_env.agents.policies import GraphPolicy
 from comp_env.agents.recipes import Recipe
 from comp_env.agents.training.ppo import STATISTICS
-from comp_env.agents.validation import GAINS
 from comp_env.config import Config
 
-COLUMNS = ("steps", "seconds", *STATISTICS, *GAINS)
 _OPTIMIZER = "optimizer."
 
 
 class RunFolder:
-    """`description` is everything that decides the run's result; a resumed run must match it."""
+    """`description` is everything that decides the run's result; a resumed run must match it.
 
-    def __init__(self, path: Path, description: Mapping[str, Any], tensorboard: bool) -> None:
+    `gains` names the log's columns for validation.
+    """
+
+    def __init__(
+        self, path: Path, description: Mapping[str, Any], gains: Sequence[str], tensorboard: bool
+    ) -> None:
         self.path = path
         self.description: dict[str, Any] = json.loads(json.dumps(description))
         self.rows: list[dict[str, float]] = []
         self._checkpoint = path / "checkpoint.safetensors"
-        self._tensorboard = tensorboard
+        self._gains, self._tensorboard = gains, tensorboard
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -92,7 +95,7 @@ class RunFolder:
         if self._tensorboard:
             writer = TensorBoardOutputFormat(str(self.path / "tensorboard"))
             tags = {
-                f"{'validation' if name in GAINS else 'train'}/{name}": value
+                f"{'validation' if name in self._gains else 'train'}/{name}": value
                 for name, value in row.items()
                 if name != "steps"
             }
@@ -105,7 +108,8 @@ class RunFolder:
         settings = json.dumps(self.description, indent=2) + "\n"
         write_atomically(self.path / "run.json", settings.encode())
         table = io.StringIO()
-        writer = csv.DictWriter(table, COLUMNS, lineterminator="\n")
+        columns = ("steps", "seconds", *STATISTICS, *self._gains)
+        writer = csv.DictWriter(table, columns, lineterminator="\n")
         writer.writeheader()
         writer.writerows({name: round(value, 5) for name, value in r.items()} for r in self.rows)
         write_atomically(self.path / "progress.csv", table.getvalue().encode())

@@ -20,11 +20,6 @@ from comp_env.agents.training.sampling import PRIORITY_SCALE
 from comp_env.agents.validation import Validation
 from comp_env.wrappers.priorities import Decoder
 
-_VALIDATION_LINE = (
-    "{steps:>9,} steps, over greedy: geometric mean {geometric_mean_gain:+.2f}%, "
-    "cell rate {cell_rate_gain:+.2f}%, 5th percentile {edge_rate_gain:+.2f}%"
-)
-
 
 class Trainer:
     """One run's model and its loop."""
@@ -58,9 +53,9 @@ class Trainer:
                 row = model.play(seed, self._round_steps, bar.update) if number else {}
                 agent = self._agent()
                 if validation and number in validated:
-                    row |= validation.gains(agent)
+                    row |= (gains := validation.gains(agent))
                     if progress:
-                        bar.write(_VALIDATION_LINE.format(steps=model.num_timesteps, **row))
+                        bar.write(f"{model.num_timesteps:>9,} steps, over greedy: {_listed(gains)}")
                 before = folder.rows[-1]["seconds"] if folder.rows else 0.0
                 row |= {
                     "steps": model.num_timesteps,
@@ -73,3 +68,8 @@ class Trainer:
         training = self._folder.description | {"steps": self.model.num_timesteps}
         decoder = Decoder(self._recipe.decoder, PRIORITY_SCALE)
         return Agent(self.model.policy.network, decoder, training)
+
+
+def _listed(gains: dict[str, float]) -> str:
+    names = (name.removesuffix("_gain").replace("_", " ") for name in gains)
+    return ", ".join(map("{} {:+.2f}%".format, names, gains.values()))
