@@ -29,9 +29,14 @@ def geometric_mean(drops: Sequence[FloatArray], counts: FloatArray) -> FloatArra
     return np.where(_total([(drop <= 0).sum() for drop in drops], counts), 0.0, np.exp(mean_log))
 
 
+def quotient(drops: Sequence[FloatArray], counts: FloatArray) -> FloatArray:
+    """Each drop gives two values, and the sum of the first is divided by that of the second."""
+    return ratio(*(_total(column, counts) for column in np.transpose(drops)))
+
+
 def share(drops: Sequence[FloatArray], counts: FloatArray) -> FloatArray:
-    """In percent. Each drop gives two values: a part, and the whole."""
-    return 100 * ratio(*(_total(column, counts) for column in np.transpose(drops)))
+    """The `quotient` of a part and the whole, in percent."""
+    return 100 * quotient(drops, counts)
 
 
 def percentile(percent: float) -> Pool:

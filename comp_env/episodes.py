@@ -5,7 +5,7 @@ import copy
 import random
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Literal, cast
 from weakref import WeakKeyDictionary
@@ -61,12 +61,19 @@ def play_drop(
         config = simulator.scenario.config
         warm_up = config.blocks // 2  # lets the PF averages settle
         rates, ranks = np.zeros(len(simulator.gain)), np.zeros(config.ue_antennas + 1, np.int64)
-        deciding = 0.0
+        deciding, steered = 0.0, False
         for block in range(config.blocks):
             start = time.process_time()
             action = policy(observation)
             deciding += time.process_time() - start
+            if seen is env and isinstance(action, Mapping) and not config.steering:
+                raise ValueError(
+                    "To return ue_weights, give the policy the attribute steers = True, or run "
+                    "with the setting steering=True."
+                )
             observation, *_ = seen.step(action)
+            if config.steering and not steered:
+                steered = not np.array_equal(simulator.weights, simulator.fairness.weights)
             if simulator.block != block + 1:
                 raise ValueError("observation_wrappers must pass each step on exactly once.")
             if block >= warm_up and (record := simulator.last_record):
@@ -74,7 +81,7 @@ def play_drop(
                 ranks += np.bincount(record.ue_ranks, minlength=len(ranks))
             after_block(simulator)
     rates /= config.blocks - warm_up
-    return DropResult.of(simulator, rates, ranks[1:], deciding / config.blocks)
+    return DropResult.of(simulator, rates, ranks[1:], deciding / config.blocks, steered)
 
 
 class _StandIn(CoMPClusteringEnv):

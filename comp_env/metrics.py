@@ -3,18 +3,21 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comp_env._pooling import Pool, geometric_mean, mean, percentile, share
+from comp_env._pooling import Pool, geometric_mean, mean, percentile, quotient, share
 from comp_env._types import FloatArray, IntArray
 from comp_env._version import __version__
 from comp_env.config import Config
 from comp_env.simulation.simulator import Simulator
+from comp_env.simulation.traffic import Files
 
 CANDIDATE_PERCENTILES = (5, 50, 95)
+FILE_FLOOR = 0.01
+"""In bit/s/Hz: the least that a file counts in the geometric mean, which one 0 would wipe out."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,10 +30,18 @@ class DropResult:
     candidates: int  # |C|
     decision_seconds: float  # the policy's mean CPU time for one block
     readings: Mapping[str, FloatArray] = field(default_factory=dict)  # by the name of a `Reading`
+    steered: bool = False  # whether the policy changed the weights of some block
     package_version: str = __version__  # of the comp-env that played it
 
     @classmethod
-    def of(cls, now: Simulator, rates: FloatArray, ranks: IntArray, seconds: float = 0.0) -> Self:
+    def of(
+        cls,
+        now: Simulator,
+        rates: FloatArray,
+        ranks: IntArray,
+        seconds: float = 0.0,
+        steered: bool = False,
+    ) -> Self:
         keeps = (metric.keeps for metric in metrics_under(now.scenario.config))
         readings = {each.name: each.read for each in keeps if isinstance(each, Reading)}
         return cls(
@@ -39,6 +50,7 @@ class DropResult:
             bss=now.gain.shape[1],
             candidates=len(now.membership),
             decision_seconds=seconds,
+            steered=steered,
             readings={name: np.array(read(now), float).ravel() for name, read in readings.items()},
         )
 
@@ -49,9 +61,10 @@ class Reading:
 
     name: str
     read: Callable[[Simulator], ArrayLike]
+    convert: Callable[[FloatArray, Config], FloatArray] = lambda values, config: values
 
     def __call__(self, drop: DropResult, config: Config) -> ArrayLike:
-        return drop.readings.get(self.name, ())
+        return self.convert(drop.readings[self.name], config)
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,55 @@ class Metric:
         return float(self.pool(values, np.ones((1, len(values))))[0])
 
 
+def _files(now: Simulator) -> tuple[FloatArray, FloatArray]:
+    return cast(Files, now.traffic).scores(now.block)
+
+
+def _file_score(name: str, pool: Pool, heading: str, label: str, floor: float = 0) -> Metric:
+    def in_mbps(rates: FloatArray, config: Config) -> FloatArray:
+        return np.maximum(rates, floor) * (config.bandwidth_hz / 1e6)
+
+    files = Reading("file_rates", lambda now: np.concatenate(_files(now)), in_mbps)
+    return Metric(name, "Mb/s", files, pool, heading, label, _has_files, 1, objective=floor > 0)
+
+
+def _figure(
+    name: str,
+    unit: str,
+    heading: str,
+    read: Callable[[Simulator], ArrayLike],
+    applies: Callable[[Config], bool],
+) -> Metric:
+    """`read` gives a sum, and what it is to be divided by."""
+    pool = share if unit == "%" else quotient
+    return Metric(name, unit, Reading(name, read), pool, heading, applies=applies, decimals=1)
+
+
+def _unfinished(now: Simulator) -> ArrayLike:
+    finished, others = _files(now)
+    return len(others), len(finished) + len(others)
+
+
+def _busy(now: Simulator) -> ArrayLike:
+    return now.usage.busy_bss, now.usage.blocks * now.scenario.bss
+
+
+def _setups(now: Simulator) -> ArrayLike:
+    return now.usage.setups, now.usage.blocks * now.scenario.config.block_s
+
+
+def _forwarded(now: Simulator) -> ArrayLike:
+    return now.usage.forwarded_mbps, now.usage.blocks
+
+
+def _has_files(config: Config) -> bool:
+    return config.has_files
+
+
+def _has_backhaul(config: Config) -> bool:
+    return config.has_files or config.has_backhaul_limits
+
+
 def _ue_rates(drop: DropResult, config: Config) -> ArrayLike:
     return drop.ue_rates
 
@@ -92,6 +154,13 @@ def _rank_share(rank: int) -> Metric:
 
 
 METRICS = [
+    _file_score("file_throughput", geometric_mean, "geo. mean file", "File throughput", FILE_FLOOR),
+    _file_score("mean_file_throughput", mean, "mean file", "Mean file throughput"),
+    _file_score("edge_file_throughput", percentile(5), "5th pct file", "5th-percentile throughput"),
+    _figure("unfinished_share", "%", "unfinished", _unfinished, _has_files),
+    _figure("utilisation", "%", "BSs busy", _busy, _has_files),
+    _figure("setups_per_second", "1/s", "set-ups", _setups, _has_backhaul),
+    _figure("forwarded_mbps", "Mb/s", "forwarded to a site", _forwarded, _has_backhaul),
     Metric(
         "cell_rate",
         "bit/s/Hz",
@@ -142,3 +211,9 @@ def scores(*configs: Config) -> dict[str, Metric]:
 
 def objective(config: Config) -> Metric:
     return next(metric for metric in metrics_under(config) if metric.objective)
+
+
+def task_scores(*configs: Config) -> list[Metric]:
+    """Those in the objective's unit. Under files, the UE rates only echo the offered load."""
+    units = {objective(config).unit for config in configs}
+    return [score for score in scores(*configs).values() if score.unit in units]

@@ -16,8 +16,8 @@ from comp_env.scheduling.fairness import MIN_AVERAGE_RATE
 
 
 def gain_names(config: Config) -> dict[str, metrics.Metric]:
-    """The scores under these settings, by the names of their gains. The task's own is first."""
-    scores = (metrics.objective(config), *metrics.scores(config).values())
+    """The task's scores, by the names of their gains. Its objective is first."""
+    scores = (metrics.objective(config), *metrics.task_scores(config))
     return {f"{score.name}_gain": score for score in scores}
 
 

@@ -88,7 +88,7 @@ def evaluate(
             notes.append(f"This network defines no clusters for {' or '.join(skipped)}.")
 
     design = Design(
-        cases=expand([*scheme_entrants(schemes), *entrants], env, settings, {}, network),
+        cases=expand([*scheme_entrants(schemes), *entrants], env, settings, {}, network, {}),
         reference=reference.label,
         network=network,
         drops=drops,

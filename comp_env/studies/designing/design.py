@@ -1,12 +1,13 @@
 """What a comparison runs: each scheme and policy at each point of a grid, on the same drops."""
 
+import contextlib
 import itertools
 import math
 import os
 import reprlib
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -45,6 +46,7 @@ class Case(NamedTuple):
     label: str
     point: dict[str, Any]
     series: Series
+    most_drops: int = MAX_ROW_DROPS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,15 +74,15 @@ class Design:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0, MAX_SEED))
         one_of("split", self.split, ("test", "validation"))
         one_of("reference", self.reference, dict.fromkeys(case.label for case in self.cases))
-        if self.drops * len(self.cases) > MAX_TOTAL_DROPS:
+        if sum(len(self.seeds_of(case)) for case in self.cases) > MAX_TOTAL_DROPS:
             raise ValueError(
                 f"drops={self.drops:,} for each of {len(self.cases):,} rows passes the limit of "
                 f"{MAX_TOTAL_DROPS:,} in all. Ask for fewer, or split the study."
             )
 
-    @property
-    def seeds(self) -> list[int]:
-        return [drop_seed(self.seed, drop, self.split) for drop in range(self.drops)]
+    def seeds_of(self, case: Case) -> range:
+        first = drop_seed(self.seed, 0, self.split)
+        return range(first, first + min(self.drops, case.most_drops))
 
 
 def scheme_entrants(schemes: str | Iterable[str]) -> list[Entrant]:
@@ -116,8 +118,12 @@ def expand(
     settings: Mapping[str, Any],
     grid: Mapping[str, Sequence[Any]],
     network: Network,
+    own: Mapping[str, Mapping[str, Any]],
 ) -> list[Case]:
-    """Every entrant at every point, each checked as the environment would check it."""
+    """Every entrant at every point, each checked as the environment would check it.
+
+    `own` has, by label, an entrant's own settings and `drops`.
+    """
     labels = [checked_text("A label", entrant.label) for entrant in entrants]
     if (rows := len(entrants) * math.prod(map(len, grid.values()))) > MAX_ROWS:
         raise ValueError(f"grid gives {rows:,} rows, and the limit is {MAX_ROWS:,}. Split it up.")
@@ -132,19 +138,35 @@ def expand(
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         for label, policy, scheme in entrants:
-            own = base | point | ({"scheme": scheme} if scheme else {})
-            try:
-                cases.append(Case(label, point, Series.build(own, network, policy)))
-            except ValueError as error:
-                if not point:
-                    raise
-                raise ValueError(f"At grid point {point_text(point)}: {error}") from error
+            given = base | point | ({"scheme": scheme} if scheme else {}) | dict(own.get(label, {}))
+            drops = given.pop("drops") if "drops" in own.get(label, ()) else MAX_ROW_DROPS
+            with (
+                naming(point and f"At grid point {point_text(point)}"),
+                naming(label in own and label),
+            ):
+                drops = whole_number("drops", drops, 1, MAX_ROW_DROPS)
+                cases.append(Case(label, point, Series.build(given, network, policy), drops))
     # A setting may be idle in some rows, as J_MAX is under SCP. Only one idle in all is a mistake.
-    for name in (*settings, *grid):
-        if all(name in case.series.idle for case in cases):
-            reason = cases[0].series.idle[name]
+    asked = [(name, cases) for name in (*settings, *grid)]
+    asked += [
+        (name, [c for c in cases if c.label == label]) for label in own for name in own[label]
+    ]
+    for name, among in asked:
+        if all(name in case.series.idle for case in among):
+            reason = among[0].series.idle[name]
             warnings.warn(f"{name} has no effect {reason}.", NoEffectWarning, stacklevel=3)
     return cases
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the place, if there is one, in front of any complaint."""
+    try:
+        yield
+    except ValueError as error:
+        if not place:
+            raise
+        raise ValueError(f"{place}: {error}") from error
 
 
 def point_text(point: Mapping[str, Any]) -> str:

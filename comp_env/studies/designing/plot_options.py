@@ -7,16 +7,22 @@ from typing import Any
 
 from comp_env._checks import one_of
 from comp_env.config import Config
-from comp_env.metrics import scores
+from comp_env.metrics import scores, task_scores
 from comp_env.studies.designing.design import checked_text
 
 DEFAULT_PANELS = ("cell_rate", "edge_rate")
+IN_MS = ("csi_delay_s", "backhaul_latency_s", "block_s")
+
+
+def default_panels(*configs: Config) -> Sequence[str]:
+    files = [config for config in configs if config.has_files]
+    return [score.name for score in task_scores(*files)] or DEFAULT_PANELS
 
 
 def panels(*configs: Config) -> list[str]:
     """What can be plotted under any of these settings; with none given, under some."""
     names = scores(*configs)
-    return [*names, *(f"{name}_gain" for name in names), "rank_shares", "candidates"]
+    return [*names, *(f"{name}_gain" for name in names), "tradeoff", "rank_shares", "candidates"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +51,11 @@ class PlotOptions:
             one_of("metrics", metric, possible)
         if not grid and (self.x is not None or self.log_x):
             raise ValueError("x and log_x need a setting under [grid] to run along.")
-        if (x := self.axis(grid)) and self.log_x and not (numeric(grid[x]) and min(grid[x]) > 0):
+        if (
+            (x := self.axis(grid))
+            and self.log_x
+            and min(places(x, grid[x]).values(), default=0) <= 0
+        ):
             raise ValueError(f"log_x needs positive numbers, but {x} has {grid[x]}.")
 
     def axis(self, grid: Mapping[str, Sequence[Any]]) -> str | None:
@@ -53,5 +63,13 @@ class PlotOptions:
         return next(iter(grid), None) if self.x is None else one_of("x", self.x, grid)
 
 
-def numeric(values: Iterable[Any]) -> bool:
-    return all(isinstance(value, numbers.Real) for value in values)
+def places(name: str, values: Sequence[Any], log: bool = False) -> dict[Any, float]:
+    """Where each value of a setting lies along an axis; {} if they are not numbers."""
+    unlimited = name == "backhaul_mbps" and None in values
+    if not all(isinstance(v, numbers.Real) or (unlimited and v is None) for v in values):
+        return {}
+    found = {v: v * (1000 if name in IN_MS else 1) for v in sorted(set(values) - {None})}
+    if unlimited and found:  # one step past the last
+        last, before = [*found.values()][-1], [0, *found.values()][-2]
+        found[None] = last * (last / before if before else 2) if log else 2 * last - before
+    return found

@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 
 import cloudpickle
 import joblib
+import numpy as np
 
 from comp_env import agents, baselines
 from comp_env._checks import suggestion
@@ -30,8 +31,10 @@ _BUILT_IN: dict[str, Policy] = {
     "greedy": baselines.greedy,
     "exact": baselines.exact,
     "long_term": baselines.long_term,
+    "sticky": baselines.sticky,
     "random": baselines.RandomPolicy(0),
 }
+_STEERED = {"steered": 1.0, "equal_weights": 0.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,11 +48,13 @@ class FrozenPolicy:
     """What did so in the first release, whose stores are searched by it."""
     code: Fingerprint = field(repr=False)
     """Empty for a baseline or an agent, which run no code of the user's."""
+    needs: dict[str, Any]
+    """The settings that it is given unasked: `steering`, if its attribute `steers` is true."""
     pickled: bytes = field(repr=False)
 
     @property
     def built_in(self) -> bool:
-        return self.origin in _BUILT_IN
+        return self.origin in _BUILT_IN or steered_fairness(self.origin) is not None
 
     def thaw(self) -> Policy:
         policy: Policy = pickle.loads(self.pickled)  # our own bytes, never a file's
@@ -61,6 +66,10 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
     for name, built_in in _BUILT_IN.items():
         if policy is built_in or (isinstance(policy, str) and policy == name):
             return _frozen(built_in, name, origin=name)
+    if isinstance(policy, str) and (fairness := steered_fairness(policy)) is not None:
+        return _frozen(baselines.Steered(fairness), policy, origin=f"steered-{fairness}")
+    if type(policy) is baselines.Steered:
+        return freeze(f"steered-{np.format_float_positional(policy.fairness, trim='-')}")
     if isinstance(policy, str) and policy in RECIPES:
         return _frozen(agents.load(policy), policy)
     if isinstance(policy, str) and IMPORT_PATH.fullmatch(policy):
@@ -74,6 +83,12 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
         )
     name = getattr(policy, "__name__", type(policy).__name__)
     return _frozen(policy, "lambda" if name == "<lambda>" else name)
+
+
+def steered_fairness(name: str) -> float | None:
+    """The exponent of the `Steered` baseline that this names, if it names one."""
+    number = re.fullmatch(r"steered-([0-9]*\.?[0-9]+)", name)
+    return float(number[1]) if number else _STEERED.get(name)
 
 
 def _imported(spec: str, folder: Path) -> FrozenPolicy:
@@ -90,7 +105,7 @@ def _from_file(name: str, folder: Path) -> FrozenPolicy:
     if not name or not path.exists():
         raise ValueError(
             f"There is no policy or agent file {name!r}. "
-            f"{suggestion(name, [*_BUILT_IN, *RECIPES])} "
+            f"{suggestion(name, [*_BUILT_IN, *_STEERED, *RECIPES])} "
             "For your own code, write module:function, like my_policy:act for ./my_policy.py."
         )
     if path.suffix == ".py":
@@ -123,6 +138,7 @@ def _frozen(policy: Policy, name: str, *, origin: str = "", module: str = "") ->
         origin=origin or digest(map(str, code.items())),
         former_origin=origin or _former_origin(policy, pickled, name, module),
         code=code,
+        needs={"steering": True} if getattr(policy, "steers", False) else {},
         pickled=pickled,
     )
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from comp_env.config import Config, given_settings
+from comp_env.config import FIELDS, Config, given_settings
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import play_drop
 from comp_env.metrics import DropResult
@@ -24,6 +24,8 @@ from comp_env.simulation.simulator import Simulator
 from comp_env.studies.designing.fingerprints import Fingerprint, fingerprint, in_use
 from comp_env.studies.designing.policies import FrozenPolicy
 from comp_env.studies.designing.sources import digest, package_digest
+
+_BEYOND_PAPER = frozenset(FIELDS[FIELDS.index("reward") + 1 :])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,14 +45,20 @@ class Series:
         """Check the settings, and put those that change no rate back to their defaults."""
         built_in = type(network) is HexagonalGrid or isinstance(network, LoadedNetwork)
         code = {} if built_in else fingerprint(network)
+        Config(reward=settings.get("reward", Config.reward))  # checked, though no score uses it
+        settings = {**settings, **policy.needs, "reward": Config.reward}
         with in_use(code, network), _quietly():
             config = build_scenario(None, network, **settings).config
-        idle = dict(idle_settings(config, network)) | {"reward": "on rates"}
+            idle = idle_settings(config, network) | {"reward": "on rates"}
         unset = idle.keys() - network.fixed_settings.keys()
+        if not policy.built_in:  # these decide which keys its observation has
+            unset -= _BEYOND_PAPER
+        elif not policy.needs:
+            unset.add("steering")
         if config.max_rank == config.ue_antennas:
             unset.add("max_rank")
         if not built_in:  # a user's own may read a setting that the simulator ignores
-            unset &= {"reward", *network.unused_settings}
+            unset &= network.unused_settings
         config = config.replace(**{name: getattr(Config, name) for name in unset})
         return cls(config=config, network=network, policy=policy, idle=idle, network_code=code)
 
@@ -74,6 +82,10 @@ class Series:
     @functools.cached_property
     def key(self) -> str:
         return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:20]
+
+    @property
+    def beyond_paper(self) -> bool:
+        return not _BEYOND_PAPER.isdisjoint(given_settings(self.config))
 
     @property
     def package_code(self) -> str:

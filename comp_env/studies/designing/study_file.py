@@ -1,19 +1,17 @@
 """Reading a study, from a TOML file or a dict of the same shape. All of it is checked here."""
 
-import contextlib
 import json
 import os
 import re
 import reprlib
 import tomllib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from comp_env._checks import suggestion, whole_number
 from comp_env._text import read_text
 from comp_env.config import FIELDS
-from comp_env.metrics import scores
 from comp_env.networks.base import Network
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.studies.designing.design import (
@@ -23,10 +21,11 @@ from comp_env.studies.designing.design import (
     Entrant,
     checked_text,
     expand,
+    naming,
     policy_entrants,
     scheme_entrants,
 )
-from comp_env.studies.designing.plot_options import PlotOptions
+from comp_env.studies.designing.plot_options import PlotOptions, default_panels
 
 StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -50,7 +49,7 @@ def read_study(study: StudyLike, *, drops: int | None = None, network: NetworkLi
         raise ValueError(f"A study must be a TOML file or a dict, not {reprlib.repr(study)}.")
     path = Path(study)
     text = read_text(path, max_bytes=MAX_BYTES)
-    with _naming(str(path)):
+    with naming(str(path)):
         return _parse(_toml(text), path.parent, drops, given)
 
 
@@ -84,16 +83,17 @@ def _parse(
     grid = {name: _grid_values(name, values) for name, values in grid.items()}
     for name in settings.keys() & grid.keys():
         raise ValueError(f"{name} is in both [settings] and [grid]. Keep one.")
-    entrants = _entrants(study, folder)
+    entrants, own = _entrants(study, folder)
     if "scheme" in (settings | grid) and any(entrant.scheme for entrant in entrants):
         raise ValueError("Give schemes or the setting scheme, not both.")
 
-    with _naming("[network]"):
+    with naming("[network]"):
         network = network or as_network(study.get("network"), folder=folder)
 
     greedy = [e.label for e in entrants if e.policy.origin == "greedy" and e.scheme in (None, "dc")]
+    greedy.sort(key=lambda label: label in own)
     design = Design(
-        cases=expand(entrants, study.get("env", "CoMP-DC-v0"), settings, grid, network),
+        cases=expand(entrants, study.get("env", "CoMP-DC-v0"), settings, grid, network, own),
         reference=study.get("reference", greedy[0] if greedy else entrants[0].label),
         network=network,
         drops=study.get("drops", DEFAULT_DROPS) if drops is None else drops,
@@ -102,8 +102,8 @@ def _parse(
     )
     configs = [case.series.config for case in design.cases]
     table = _table(study, "plot", vars(PlotOptions()))
-    with _naming("[plot]"):
-        plot = PlotOptions(**{"metrics": list(scores(*configs))[:2], **table})
+    with naming("[plot]"):
+        plot = PlotOptions(**{"metrics": default_panels(*configs), **table})
         plot.check_against(grid, configs)
     return Study(design, plot)
 
@@ -115,7 +115,7 @@ def _table(study: Mapping[str, Any], key: str, known: Collection[str] = ()) -> M
     for name in table:
         if name in _VALUES:
             raise ValueError(f"{name} does not belong in [{key}]. Move it above the first table.")
-    with _naming(f"[{key}]"):
+    with naming(f"[{key}]"):
         _check_keys(table, known or table, "setting" if known is FIELDS else "key")
     return table
 
@@ -147,24 +147,23 @@ def _plain(value: Any) -> Any:
     return json.loads(json.dumps(value, default=lambda x: getattr(x, "tolist", x.__str__)()))
 
 
-def _entrants(study: Mapping[str, Any], folder: Path) -> list[Entrant]:
+def _entrants(study: Mapping[str, Any], folder: Path) -> tuple[list[Entrant], dict[str, Any]]:
+    """The entrants, and by label the settings and drops of those that have their own."""
     schemes = study.get("schemes", [])
     if not isinstance(schemes, Iterable) or isinstance(schemes, Mapping):
         raise ValueError(f'schemes must be a list, like ["scp", "dc"], not {schemes!r}.')
     entrants = scheme_entrants(schemes)
-    if isinstance(study.get("policies"), Mapping):
-        _table(study, "policies")
-    with _naming("policies"):
-        entrants += policy_entrants(study.get("policies", [] if entrants else "greedy"), folder)
+    policies, own = study.get("policies", [] if entrants else "greedy"), {}
+    if isinstance(policies, Mapping):
+        policies = dict(_table(study, "policies"))
+        for label, entry in policies.items():
+            if isinstance(entry, Mapping):
+                with naming(label):
+                    _check_keys(entry, ("policy", "drops", *FIELDS))
+                policies[label] = entry.get("policy", "greedy")
+                own[label] = {key: _plain(entry[key]) for key in entry if key != "policy"}
+    with naming("policies"):
+        entrants += policy_entrants(policies, folder)
     if not entrants:
         raise ValueError("schemes and policies are both empty. List something to run.")
-    return entrants
-
-
-@contextlib.contextmanager
-def _naming(place: str) -> Iterator[None]:
-    """Put the place in front of any complaint."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{place}: {error}") from error
+    return entrants, own

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from comp_env._types import FloatArray
-from comp_env.studies.designing.plot_options import numeric
+from comp_env.studies.designing.plot_options import places
 from comp_env.studies.presenting.plot_text import point_label, tick_label
 from comp_env.studies.scoring.intervals import Estimate
 from comp_env.studies.scoring.rows import Row
@@ -32,16 +32,16 @@ def draw_curves(axes: "Axes", rows: Sequence[Row], metric: str, x: str, log_x: b
     """A line along `x` for each label and each combination of the grid's other settings."""
     styles = _styles(row.label for row in rows)
     variants = list(dict.fromkeys(_variant(row, x) for row in rows))
-    legend = {}
+    legend, place = {}, places(x, [row.point[x] for row in rows], log_x)
     for (label, variant), line in _lines(rows, metric, x).items():
         who, which = styles[label], variants.index(variant)
-        line.sort(key=lambda row: row.point[x])
-        values, errors = _values_and_errors([row[metric] for row in line])
+        line.sort(key=lambda row: place[row.point[x]])
+        values, errors = values_and_errors([row[metric] for row in line])
         # Where x has no effect, the line is one result: mark its ends only.
         flat = len({row.key for row in line}) == 1 and np.ptp(values) == 0
         every = max(len(line) - 1, 1) if flat else 1
         legend[_name(label, variant)] = axes.errorbar(
-            [row.point[x] for row in line],
+            [place[row.point[x]] for row in line],
             values,
             errors,
             color=_cycle(_COLOURS, who),
@@ -57,9 +57,9 @@ def draw_curves(axes: "Axes", rows: Sequence[Row], metric: str, x: str, log_x: b
     if log_x:
         axes.set_xscale("log")
         axes.tick_params(axis="x", which="minor", labelbottom=False)
-    ticks = sorted({row.point[x] for row in rows})
-    if _spaced(np.log(ticks) if log_x else np.array(ticks)):
-        axes.set_xticks(ticks, list(map(tick_label, ticks)))
+    ticks = list(place.values())
+    if None in place or _spaced(np.log(ticks) if log_x else np.array(ticks)):
+        axes.set_xticks(ticks, ["no limit" if v is None else tick_label(place[v]) for v in place])
     elif log_x:
         axes.xaxis.set_major_formatter("{x:g}")
     return legend
@@ -107,7 +107,7 @@ def _draw_bars(
             groups.index(group) + width * (members[group].index(name) - len(members[group]) / 2)
             for group in estimates
         ]
-        values, errors = _values_and_errors(list(estimates.values()))
+        values, errors = values_and_errors(list(estimates.values()))
         legend[name] = axes.bar(
             places,
             values,
@@ -128,10 +128,6 @@ def _draw_bars(
     axes.margins(y=0.15 if figures else 0.05)
     axes.grid(False, axis="x")
     return legend
-
-
-def is_curve(rows: Sequence[Row], x: str | None) -> bool:
-    return x is not None and numeric(row.point[x] for row in rows)
 
 
 def _lines(rows: Sequence[Row], metric: str, x: str | None) -> dict[tuple[str, str], list[Row]]:
@@ -161,7 +157,7 @@ def _name(label: str, variant: str) -> str:
     return f"{label}, {variant}" if variant else label
 
 
-def _values_and_errors(estimates: Sequence[Estimate]) -> tuple[FloatArray, list[list[float]]]:
+def values_and_errors(estimates: Sequence[Estimate]) -> tuple[FloatArray, list[list[float]]]:
     """What is None becomes NaN, and is not drawn."""
     values, low, high = np.array(estimates, dtype=float).T
     return values, np.abs([values - low, high - values]).tolist()

@@ -29,6 +29,16 @@ _AXIS_LABELS = {
     "max_rank": "Rank limit (streams per UE)",
     "forgetting_factor": "Forgetting factor $\\gamma$",
     "blocks": "Blocks per drop",
+    "block_s": "Block duration (ms)",
+    "bandwidth_hz": "Bandwidth (Hz)",
+    "fast_ue_share": "Share of fast UEs",
+    "fast_doppler_hz": "Doppler frequency of fast UEs (Hz)",
+    "csi_delay_s": "CSI delay (ms)",
+    "file_megabytes": "File size (MB)",
+    "files_per_second": "Load (files a second per BS)",
+    "setup_blocks": "Set-up time (blocks)",
+    "backhaul_mbps": "Backhaul capacity (Mb/s per site)",
+    "backhaul_latency_s": "Backhaul latency (ms)",
 }
 _SYMBOLS = {"ue_antennas": "N", "bs_antennas": "M", "ue_correlation": "β"}
 

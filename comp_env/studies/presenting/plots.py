@@ -8,9 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from comp_env._checks import require
 from comp_env.metrics import CANDIDATE_PERCENTILES
-from comp_env.studies.designing.plot_options import DEFAULT_PANELS, PlotOptions
+from comp_env.studies.designing.plot_options import (
+    DEFAULT_PANELS,
+    PlotOptions,
+    default_panels,
+    places,
+)
 from comp_env.studies.presenting import plot_panels
 from comp_env.studies.presenting.plot_text import metric_label, setting_label
+from comp_env.studies.presenting.tradeoff import draw_tradeoff
 from comp_env.studies.scoring.results import Results
 
 if TYPE_CHECKING:
@@ -18,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANEL_INCHES = (3.5, 2.7)
+_LABELLED_INCHES = (7.0, 4.4)  # room for a label at each point
 _LEGEND_LINE_INCHES = 0.17
 _STYLE = {
     "font.size": 8,
@@ -52,20 +59,23 @@ def plot(
 
     Args:
         results: of an evaluation or a study.
-        metrics: "cell_rate", "edge_rate", "geometric_mean", any of them followed by "_gain",
-            "rank_shares" or "candidates".
+        metrics: any score, like "edge_rate", or its gain, like "edge_rate_gain"; "tradeoff",
+            "rank_shares" or "candidates". Under file traffic the default is the files' scores.
         x: the grid's setting along the x axis; by default its first. The others make more lines.
         x_label: in place of that setting's own.
         log_x: whether the x axis is logarithmic.
     """
+    configs = [row.config for row in results.rows]
+    metrics = default_panels(*configs) if metrics is DEFAULT_PANELS else metrics
     options = PlotOptions(metrics=metrics, x=x, x_label=x_label, log_x=log_x)
     if not results.rows:
         raise ValueError("There is nothing to plot: no drop finished.")
     grid = {name: [row.point[name] for row in results.rows] for name in results.rows[0].point}
-    options.check_against(grid, (row.config for row in results.rows))
+    options.check_against(grid, configs)
     columns = min(len(options.metrics), 2 if len(options.metrics) == 4 else 3)
     lines = math.ceil(len(options.metrics) / columns)
-    width, height = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * lines
+    inches = _LABELLED_INCHES if "tradeoff" in options.metrics else _PANEL_INCHES
+    width, height = inches[0] * columns, inches[1] * lines
 
     with require("matplotlib", "plots").rc_context(_STYLE):
         figure: Figure = require("matplotlib.figure", "plots").Figure(layout="constrained")
@@ -105,6 +115,8 @@ def _draw_panel(
     axes: "Axes", results: Results, metric: str, options: PlotOptions, x: str | None
 ) -> plot_panels.Legend:
     rows = results.rows
+    if metric == "tradeoff":
+        return draw_tradeoff(axes, rows, _LABELLED_INCHES)
     if metric == "rank_shares":
         ranks = range(1, max(row.settings["ue_antennas"] for row in rows) + 1)
         axes.set(xlabel="Rank (streams to one UE)", ylabel="Share of transmissions (%)")
@@ -119,7 +131,7 @@ def _draw_panel(
         axes.set_xlabel(options.x_label or setting_label(x), parse_math=not options.x_label)
     if metric.endswith("_gain"):
         axes.axhline(0, color="0.4", linewidth=0.7)
-    if x is not None and plot_panels.is_curve(rows, x):
+    if x is not None and places(x, [row.point[x] for row in rows]):
         return plot_panels.draw_curves(axes, rows, metric, x, options.log_x)
     return plot_panels.draw_rate_bars(axes, rows, metric, x)
 

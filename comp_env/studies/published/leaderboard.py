@@ -128,6 +128,7 @@ def _table(
         rows.append(
             {
                 "label": row.label,
+                "steers": row.steers,
                 "decision_seconds": row.decision_seconds,
                 "metrics": {name: list(estimate) for name, estimate in estimates.items()},
             }

@@ -58,6 +58,9 @@ def _markdown(corner: str, rows: Sequence[Any], figures: dict[str, list[str]]) -
     # Labels stay text. An underscore between letters, as in long_term, is not emphasis.
     markup = r"[\\`*\[\]<>|~&$]|(?<![^\W_])_|_(?![^\W_])"
     labels = [re.sub(markup, r"\\\g<0>", " ".join(row["label"].split())) for row in rows]
+    labels = [
+        text + " (steers)" * row.get("steers", 0) for text, row in zip(labels, rows, strict=True)
+    ]
     align = ["left", *["right"] * len(figures)]
     columns = {corner: labels} | figures
     return tabulate(columns, "keys", tablefmt="pipe", disable_numparse=True, colalign=align)

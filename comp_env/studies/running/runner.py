@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -52,11 +52,13 @@ class Runner:
 
     def run(self, design: Design, *, title: str = "", keep_going: bool = False) -> Results:
         """Each series on each drop. Unless `keep_going`, the first failed drop ends the run."""
-        distinct = {case.series.key: case.series for case in design.cases}.values()
-        seeds = design.seeds
-        folders, collected = self._reuse(distinct, seeds) if self.store else ({}, {})
+        longest = {
+            case.series.key: case for case in sorted(design.cases, key=lambda c: c.most_drops)
+        }
+        seeds = {case.series: design.seeds_of(case) for case in longest.values()}
+        folders, collected = self._reuse(seeds) if self.store else ({}, {})
         # Drop by drop, so that the cost per task is even and the time left is a fair guess.
-        wanted = (Task(each, seed) for seed in seeds for each in distinct)
+        wanted = sorted((Task(s, seed) for s in seeds for seed in seeds[s]), key=lambda t: t.seed)
         tasks = [task for task in wanted if (task.series.key, task.seed) not in collected]
         with contextlib.closing(self._play(tasks, title, len(collected))) as outcomes:
             for (series, seed), outcome in outcomes:
@@ -74,13 +76,11 @@ class Runner:
             )
         return results
 
-    def _reuse(
-        self, series: Collection[Series], seeds: Sequence[int]
-    ) -> tuple[dict[str, str], Collected]:
+    def _reuse(self, series: Mapping[Series, range]) -> tuple[dict[str, str], Collected]:
         """Each series' folder in the store, and the drops that need no playing."""
         assert self.store is not None
         catalogue = Catalogue(self.store)
-        offers = {each: catalogue.offers(each, seeds, self.spot_check) for each in series}
+        offers = {each: catalogue.offers(each, series[each], self.spot_check) for each in series}
         checks = (Task(s, seed) for s in series for offer in offers[s] for seed in offer.checks)
         replayed = dict(self._play(list(dict.fromkeys(checks)), "Checking stored drops"))
 
@@ -93,7 +93,7 @@ class Runner:
             self.store.register(name, each)
             drops = dict(offer.drops if offer else {})
             for seed, drop in played.items():
-                if seed in seeds and seed not in drops and isinstance(drop, DropResult):
+                if seed in series[each] and seed not in drops and isinstance(drop, DropResult):
                     self.store.save(name, seed, drops.setdefault(seed, drop))
             collected |= {(each.key, seed): drop for seed, drop in drops.items()}
         catalogue.warn_of_unused(renewed, folders.values())
@@ -115,10 +115,10 @@ class Runner:
 
 def _gather(design: Design, collected: Collected, folders: Mapping[str, str]) -> Results:
     """Sort the outcomes into the design's rows."""
-    rows, failures, seeds = [], [], design.seeds
-    for label, point, series in design.cases:
-        drops = {}
-        for number, seed in enumerate(seeds):
+    rows, failures = [], []
+    for case in design.cases:
+        (label, point, series, _), drops = case, {}
+        for number, seed in enumerate(design.seeds_of(case)):
             outcome = collected.get((series.key, seed))
             if isinstance(outcome, DropResult):
                 drops[number] = outcome

@@ -5,21 +5,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from tabulate import tabulate
 
 from comp_env.config import Config
-from comp_env.metrics import metrics_under
-from comp_env.studies.designing.design import value_text
+from comp_env.metrics import metrics_under, task_scores
+from comp_env.studies.designing.design import point_text, value_text
 from comp_env.studies.scoring.intervals import Estimate
-from comp_env.studies.scoring.rows import Row
+from comp_env.studies.scoring.rows import OVERLOADED_PERCENT, Row
 
 
 def tables(rows: Sequence[Row], drops: int, seed: int) -> Iterator[str]:
     """For each unit of the scores, a table of them and one of gains; then the other figures."""
     over = f"{drops} {'runs of one drop' if rows[0].single_drop else 'drops'}"
     over = f"over {over if drops > 1 else '1 drop'}, seed {seed}"
-    shown = [each for each in metrics_under(*(row.config for row in rows)) if each.heading]
-    for unit in dict.fromkeys(each.unit for each in shown if each.label):
-        scores = [each for each in shown if each.label and each.unit == unit]
+    configs = [row.config for row in rows]
+    shown = task_scores(*configs)
+    for unit in dict.fromkeys(each.unit for each in shown):
+        scores = [each for each in shown if each.unit == unit]
         columns = {each.heading: _column(rows, each.name, f".{each.decimals}f") for each in scores}
-        if unit == "bit/s/Hz":
+        if unit == shown[-1].unit:
             columns["% of rank 1, 2, ..."] = list(map(_rank_shares, rows))
         yield _table(f"Rates in {unit} {over}", rows, columns)
 
@@ -30,8 +31,8 @@ def tables(rows: Sequence[Row], drops: int, seed: int) -> Iterator[str]:
             yield _table(title + " [95% interval]" * intervals, others, gains)
     if columns := {
         f"{each.heading}, {each.unit}": _column(rows, each.name, f".{each.decimals}f")
-        for each in shown
-        if not each.label
+        for each in metrics_under(*configs)
+        if each.heading and not each.label
     }:
         yield _table(f"Other figures {over}", rows, columns)
 
@@ -42,6 +43,20 @@ def notes(rows: Sequence[Row], drops: int) -> Iterator[str]:
         yield "Every drop of this network has the same gains, so there are no intervals."
     elif drops == 1:
         yield "One drop gives no interval."
+    if fewer := {f"{row.label} has {len(row.drops)}" for row in rows if len(row.drops) < drops}:
+        yield f"Some rows have fewer drops, and gains use only those: {', '.join(sorted(fewer))}."
+    if overloaded := [
+        " at ".join(filter(None, [r.label, point_text(r.point)])) for r in rows if r.overloaded
+    ]:
+        yield (
+            f"Overloaded: {'; '.join(overloaded[:6])}{' and more' * (len(overloaded) > 6)}. "
+            f"{OVERLOADED_PERCENT}% or more of the scored files were unfinished, so the 5th "
+            "percentile is of unfinished files, and the scores depend on the drop's length. Drops "
+            "of too few blocks have the same effect."
+        )
+    if any(row.config.has_files and row["file_throughput"].value is None for row in rows):
+        yield "No file arrived in the scored blocks. Raise blocks or files_per_second."
+    rows = [row for row in rows if not row.config.has_files]  # where a UE may have had no data
     if starving := dict.fromkeys(row.label for row in rows if row["starved_share"].value):
         most = max(row["starved_share"].value or 0 for row in rows)
         yield (
@@ -81,4 +96,5 @@ def _table(title: str, rows: Sequence[Row], figures: dict[str, list[str]]) -> st
 
 def _name(row: Row) -> str:
     """The label; one that is only a policy's name gets its scheme in front, as in "DC greedy"."""
-    return f"{row.config.scheme.upper()} {row.label}" if row.label == row.policy else row.label
+    scheme = f"{row.config.scheme.upper()} " * (row.label == row.policy)
+    return scheme + row.label + " (steers)" * row.steers

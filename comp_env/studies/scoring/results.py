@@ -109,6 +109,8 @@ class Results:
                     "key": row.key,
                     "drops": len(row.drops),
                     "single_drop": row.single_drop,
+                    "steers": row.steers,
+                    "overloaded": row.overloaded,
                     "settings": dict(row.settings),
                     "metrics": {name: each._asdict() for name, each in row.metrics.items()},
                 }

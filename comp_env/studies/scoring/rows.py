@@ -11,9 +11,18 @@ import numpy as np
 from comp_env._checks import one_of
 from comp_env._types import FloatArray, IntArray
 from comp_env.config import Config
-from comp_env.metrics import DropResult, Metric, metrics_under, scores
+from comp_env.metrics import DropResult, Metric, metrics_under, objective, scores
 from comp_env.studies.scoring import intervals
 from comp_env.studies.scoring.intervals import Estimate
+
+OVERLOADED_PERCENT = 5
+
+
+class _Unset(str):
+    """A default that can be told from the same word, given."""
+
+
+_OBJECTIVE = _Unset("geometric_mean")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,6 +69,16 @@ class Row:
         """The policy's CPU time for one block: a median over drops, which leaves start-up out."""
         return float(np.median([drop.decision_seconds for drop in self.drops.values()]))
 
+    @property
+    def steers(self) -> bool:
+        """Whether the policy set UE weights of its own."""
+        return any(drop.steered for drop in self.drops.values())
+
+    @property
+    def overloaded(self) -> bool:
+        """Whether so many files were unfinished that the 5th percentile is of such files."""
+        return self.config.has_files and (self["unfinished_share"].value or 0) >= OVERLOADED_PERCENT
+
     @functools.cached_property
     def metrics(self) -> dict[str, Estimate]:
         """Every metric that applies, by name: the scores, their gains in percent, and the rest."""
@@ -75,14 +94,16 @@ class Row:
     __iter__ = None  # or Python would try row[0]; loop over `metrics`
 
 
-def paired_gain(row: Row, reference: Row, metric: str = "geometric_mean") -> Estimate:
+def paired_gain(row: Row, reference: Row, metric: str = _OBJECTIVE) -> Estimate:
     """By how many percent `row` exceeds `reference`, on the drops that both have.
 
-    `metric` is a score: "cell_rate", "edge_rate" or "geometric_mean". There is no gain over 0.
+    `metric` is a score, like "edge_rate". By default it is the task's objective: "file_throughput"
+    under file traffic, and otherwise "geometric_mean". There is no gain over 0.
     """
-    score = scores()[one_of("metric", metric, scores(row.config))]
+    name = objective(row.config).name if metric is _OBJECTIVE else metric
+    score = scores()[one_of("metric", name, scores(row.config))]
     shared = [number for number in row.drops if number in reference.drops]
-    if not shared:
+    if not (shared and score.applies(reference.config)):
         return Estimate(None)
     independent = 1 if row.single_drop or reference.single_drop else len(shared)
     ours, theirs = (resampled(side, score, shared) for side in (row, reference))

@@ -77,7 +77,7 @@ def _drops_of(
     row: dict[str, Any], saved: dict[str, Any], failures: list[Failure], store: Store
 ) -> Iterator[tuple[int, DropResult]]:
     failed = {f.drop for f in failures if (f.label, f.point) == (row["label"], row["point"])}
-    for number in sorted(set(range(saved["drops"])) - failed):
+    for number in sorted(set(range(row["drops"] + len(failed))) - failed):
         played = store.load(row["key"], drop_seed(saved["seed"], number, saved["split"]))
         if played is None:
             raise ValueError(
@@ -99,8 +99,9 @@ def _loss(folder: Path, design: Design, store: Store) -> str | None:
         for row in saved["rows"]:
             if row["key"].partition("-")[0] not in keys:
                 return f"results of other settings ({_difference(row, saved['network'], design)})"
-        if saved["drops"] > design.drops:
-            return f"results of {saved['drops']} drops, more than {design.drops}"
+            asked = [len(design.seeds_of(c)) for c in design.cases if c.label == row["label"]]
+            if row["drops"] > (most := max(asked, default=design.drops)):
+                return f"results of {row['drops']} drops, more than {most}"
     except (ValueError, KeyError, TypeError, AttributeError):
         return f"a {present[0]} that this comp-env cannot account for"
     return None
@@ -127,15 +128,19 @@ def _difference(row: dict[str, Any], network: dict[str, Any], design: Design) ->
     return f"the policy {row['label']}{own} has changed"
 
 
-def _summary_lines(results: Results) -> Iterator[list[object]]:
-    yield [*results.rows[0].point, "label", "metric", "value", "low", "high", "unit", "drops"]
+def _summary_lines(results: Results) -> Iterator[list[Any]]:
+    steering = any(row.steers for row in results.rows)  # otherwise the columns stay as they were
+    yield [*results.rows[0].point, "label", "metric", "value", "low", "high", "unit", "drops"] + [
+        "steers"
+    ] * steering
     units = {metric.name: metric.unit for metric in metrics_under()}  # the rest are gains
     for row in results.rows:
         for name, figures in row.metrics.items():
-            yield [*_first_cells(row), name, *figures, units.get(name, "%"), len(row.drops)]
+            last = [units.get(name, "%"), len(row.drops), *[row.steers] * steering]
+            yield [*_first_cells(row), name, *figures, *last]
 
 
-def _ue_lines(results: Results) -> Iterator[list[object]]:
+def _ue_lines(results: Results) -> Iterator[list[Any]]:
     yield [*results.rows[0].point, "label", "drop", "ue", "rate"]
     for row in results.rows:
         start = _first_cells(row)

@@ -97,6 +97,7 @@ class Store(NamedTuple):
                     candidates=int(saved["candidates"]),
                     decision_seconds=float(saved["decision_seconds"]),
                     readings={k: np.array(v, float) for k, v in saved.get("readings", {}).items()},
+                    steered=bool(saved.get("steered")),
                     package_version=str(saved["package_version"]),
                 )
         warnings.warn(f"{path} is damaged or misplaced, so it counts as not run.", stacklevel=2)
