@@ -11,7 +11,7 @@ import click
 from comp_env._checks import suggestion
 from comp_env.config import FIELDS
 from comp_env.episodes import MAX_SEED
-from comp_env.registration import ID_SETTINGS
+from comp_env.registration import IDS, bare_id
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -55,7 +55,8 @@ settings_option = click.option(
 env_option = click.option(
     "--env",
     "env_id",
-    type=click.Choice(list(ID_SETTINGS)),
+    type=click.Choice(IDS),
+    callback=lambda _, __, name: bare_id(name),
     default="CoMP-DC-v0",
     show_default=True,
     help="The scenario to start from.",

@@ -119,6 +119,8 @@ def test_rows_say_whether_they_steer(tiny):
     np.testing.assert_array_equal(unasked["weights"].ue_rates, results["a"].ue_rates)
     assert unasked["steered-1.25"].key == results["a"].key
     assert unasked["equal_weights"].key == unasked["steered-0"].key
+    others = evaluate(["steered", "steered_large", Steered(size_bonus=0.2)], **options)
+    assert len({row.key for row in others.rows if row.steers}) == 3
 
 
 def test_a_sweep_shares_the_drops_of_baselines_only_and_ends_without_a_limit():

@@ -27,11 +27,12 @@ from comp_env.studies.designing.sources import digest
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy
 
-_BUILT_IN: dict[str, Policy] = {
+_BUILT_IN: dict[str, Any] = {
     "greedy": baselines.greedy,
     "exact": baselines.exact,
     "long_term": baselines.long_term,
     "sticky": baselines.sticky,
+    "steered_large": baselines.steered_large,
     "random": baselines.RandomPolicy(0),
 }
 _STEERED = {"steered": 1.0, "equal_weights": 0.0}
@@ -68,7 +69,7 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
             return _frozen(built_in, name, origin=name)
     if isinstance(policy, str) and (fairness := steered_fairness(policy)) is not None:
         return _frozen(baselines.Steered(fairness), policy, origin=f"steered-{fairness}")
-    if type(policy) is baselines.Steered:
+    if isinstance(policy, baselines.Steered) and policy == baselines.Steered(policy.fairness):
         return freeze(f"steered-{np.format_float_positional(policy.fairness, trim='-')}")
     if isinstance(policy, str) and policy in RECIPES:
         return _frozen(agents.load(policy), policy)

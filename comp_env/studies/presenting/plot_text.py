@@ -36,6 +36,7 @@ _AXIS_LABELS = {
     "csi_delay_s": "CSI delay (ms)",
     "file_megabytes": "File size (MB)",
     "files_per_second": "Load (files a second per BS)",
+    "planned_interference": "Share of outside interference planned for",
     "setup_blocks": "Set-up time (blocks)",
     "backhaul_mbps": "Backhaul capacity (Mb/s per site)",
     "backhaul_latency_s": "Backhaul latency (ms)",
