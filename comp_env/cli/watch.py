@@ -53,7 +53,7 @@ def _gif_path(_: click.Context, __: click.Parameter, path: Path) -> Path:
     type=click.IntRange(1, 1000),
     default=40,
     show_default=True,
-    help="How many blocks to show, evenly spaced through the drop.",
+    help="How many blocks to show, evenly spaced, or with files or a backhaul in a row.",
 )
 @click.option(
     "--fps", type=click.IntRange(1, 50), default=2, show_default=True, help="Frames a second."
@@ -80,7 +80,7 @@ def command(
 
     films = []
     for label, policy, scheme in policies:
-        own = settings | ({"scheme": scheme} if scheme else {})
+        own = settings | ({"scheme": scheme} if scheme else {}) | policy.needs
         env = CoMPClusteringEnv(network=network, defaults=ID_SETTINGS[env_id], **own)
         try:
             films.append(film(env, policy.thaw(), seed=drop_seed(seed, 0), frames=frames))

@@ -48,6 +48,9 @@ class Canvas:
     def disc(self, centre: complex, radius: float, colour: Colour) -> None:
         self._draw.ellipse(self._box(centre, radius), colour)
 
+    def ring(self, centre: complex, radius: float, colour: Colour) -> None:
+        self._draw.ellipse(self._box(centre, radius), None, colour, _ZOOM)
+
     def square(self, centre: complex, side: float, colour: Colour) -> None:
         self._draw.rounded_rectangle(self._box(centre, side / 2), round(_ZOOM * side / 5), colour)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from comp_env.rendering.canvas import Canvas
-from comp_env.rendering.style import MUTED, WHITE, Colour
+from comp_env.rendering.style import INK, MUTED, WARNING, WHITE, Colour
 
 _UP = -1j
 _RANK_SHAPES = {
@@ -16,6 +16,7 @@ _RANK_SHAPES = {
 HIGHEST_MARKED_RANK = max(_RANK_SHAPES)
 NUMBERED_SIDE = 13
 """The smallest badge that holds two digits. Every symbol's size follows the badges' `side`."""
+LONGEST_MARKED_WAIT = 100
 
 
 def draw_ue(canvas: Canvas, at: complex, rank: int, side: float, colour: Colour) -> None:
@@ -29,6 +30,37 @@ def draw_ue(canvas: Canvas, at: complex, rank: int, side: float, colour: Colour)
             canvas.disc(at, size, fill)
         else:
             canvas.polygon(at + size * _RANK_SHAPES[min(rank, HIGHEST_MARKED_RANK)], fill)
+
+
+def wait_radius(blocks: int, side: float) -> float:
+    """Of the bubble round a UE that has a file."""
+    growth = np.sqrt(min(blocks, LONGEST_MARKED_WAIT) / LONGEST_MARKED_WAIT)
+    return float(side * (0.33 + 0.7 * growth))
+
+
+def draw_fast(canvas: Canvas, at: complex, side: float, colour: Colour) -> None:
+    """Streaks behind a UE."""
+    for start in side * np.array([-0.25 - 0.2j, -0.4, -0.25 + 0.2j]):
+        canvas.line([at + start, at + start - 0.6 * side], colour, 1)
+
+
+def draw_progress(
+    canvas: Canvas, badge: complex, share: float, side: float, colour: Colour
+) -> None:
+    """A bar under the badge of a BS whose cluster is setting up."""
+    left, height = badge + side * (0.5j - 0.5) + 5j, max(side / 3.5, 3)
+    canvas.line([left - 1, left + side + 1], colour, height + 2)
+    if share < 1:
+        canvas.line([left + share * side, left + side], WHITE, height)
+
+
+def draw_full(canvas: Canvas, at: complex, side: float) -> None:
+    """A warning on a site whose backhaul is full."""
+    radius = max(0.45 * side, 5.5)
+    canvas.disc(at, radius, INK)
+    canvas.disc(at, radius - 1, WARNING)
+    canvas.line([at - 0.6j * radius, at + 0.15j * radius], INK, radius / 4)
+    canvas.disc(at + 0.5j * radius, radius / 6, INK)
 
 
 def draw_bs(
@@ -45,11 +77,18 @@ def draw_bs(
 
 
 def draw_link(
-    canvas: Canvas, path: Sequence[complex], side: float, colour: Colour, *, wraps: bool
+    canvas: Canvas,
+    path: Sequence[complex],
+    side: float,
+    colour: Colour,
+    *,
+    wraps: bool,
+    thin: bool = False,
 ) -> None:
     """A line between badges of this side, dashed if it crosses the wraparound."""
-    width = max(side / 5.5, 2)
-    canvas.line(path, WHITE, width + 2)
+    width = 1.5 if thin else max(side / 5.5, 2)
+    if not thin:
+        canvas.line(path, WHITE, width + 2)
     if wraps:
         canvas.dashes(path, colour, width)
     else:

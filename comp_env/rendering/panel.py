@@ -1,4 +1,4 @@
-"""The rates so far: three figures and the UE rates' CDF, for one policy or two."""
+"""The scores so far, for one policy or two: three figures, and the CDF over UEs or files."""
 
 from collections.abc import Sequence
 
@@ -16,23 +16,29 @@ _CURVE_POINTS = 200
 
 
 def draw_panel(canvas: Canvas, snapshots: Sequence[Snapshot]) -> None:
-    canvas.text(20j, "Rates so far", 17)
+    config = snapshots[0].config
+    canvas.text(20j, "File throughput so far" if config.has_files else "Rates so far", 17)
     canvas.text(WIDTH + 21j, next(iter(snapshots[0].figures)).unit, 13, MUTED, "rm")
     for row, metric in enumerate(snapshots[0].figures):
         canvas.text((62 + 20 * row) * 1j, metric.heading, 14, MUTED)
-    axis_end = rate_axis_end(np.concatenate([snapshot.mean_rates for snapshot in snapshots]))
+    rates = np.concatenate([snapshot.rates for snapshot in snapshots])
+    axis_end = 100 * rate_axis_end(rates / 100) if config.has_files else rate_axis_end(rates)
+    caption = f"Share of {'files' if config.has_files else 'UEs'} below each rate"
+    if not len(rates):
+        caption = f"Files are scored from block {config.scored_blocks.start + 1:,}"
+    canvas.text(136j, caption, 13, MUTED)
     _draw_axes(canvas, axis_end)
 
     for index, snapshot in reversed(list(enumerate(snapshots))):
         right = WIDTH - _COLUMN * (len(snapshots) - 1 - index)
         if len(snapshots) > 1:
             draw_key(canvas, right - 24 + 44j, index)
-        for row, value in enumerate(snapshot.figures.values()):
+        for row, (metric, value) in enumerate(snapshot.figures.items()):
             known = snapshot.blocks_sent and not np.isnan(value)
-            text = f"{value:.{2 if value >= 1 else 3}f}" if known else "-"
+            text = f"{value:.{min(metric.decimals, 2) if value >= 1 else 3}f}" if known else "-"
             canvas.text(right + (62 + 20 * row) * 1j, text, 14, anchor="rm")
-        if snapshot.blocks_sent:
-            _draw_cdf(canvas, snapshot.mean_rates / axis_end, CURVES[index])
+        if snapshot.blocks_sent and len(snapshot.rates):
+            _draw_cdf(canvas, snapshot.rates / axis_end, CURVES[index])
 
 
 def draw_key(canvas: Canvas, left: complex, index: int) -> None:
@@ -46,7 +52,6 @@ def rate_axis_end(rates: FloatArray) -> float:
 
 
 def _draw_axes(canvas: Canvas, axis_end: float) -> None:
-    canvas.text(136j, "Share of UEs below each rate", 13, MUTED)
     for share in (0, 0.25, 0.5, 0.75, 1):
         colour = FAINT if share else MUTED
         canvas.line([_plotted(0, share), _plotted(1, share)], colour)
@@ -54,7 +59,13 @@ def _draw_axes(canvas: Canvas, axis_end: float) -> None:
     for share in (0, 0.5, 1):
         canvas.text(_plotted(0, share) - 4, f"{share:.0%}", 11, MUTED, "rm")
         anchor = "rm" if share == 1 else "mm"
-        canvas.text(_plotted(share, 0) + 10j, f"{share * axis_end:.3g}", 11, MUTED, anchor)
+        canvas.text(
+            _plotted(share, 0) + 10j,
+            f"{share * axis_end:.{3 if axis_end < 1 else 6}g}",
+            11,
+            MUTED,
+            anchor,
+        )
 
 
 def _draw_cdf(canvas: Canvas, values: FloatArray, colour: Colour) -> None:

@@ -8,6 +8,7 @@ WHITE: Colour = (255, 255, 255)
 INK: Colour = (32, 36, 44)
 MUTED: Colour = (104, 110, 120)
 FAINT: Colour = (224, 226, 230)
+WARNING: Colour = (255, 214, 0)
 
 
 def blend(start: Colour, end: Colour, share: float) -> Colour:

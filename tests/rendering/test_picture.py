@@ -17,7 +17,7 @@ from comp_env.rendering.snapshot import Snapshot
 def drawn(env):
     chart, snapshot = Chart.of(env.simulator), Snapshot.of(env.simulator)
     canvas = Canvas(SIDE, SIDE)
-    draw_map(canvas, chart, snapshot)
+    draw_map(canvas, chart, snapshot, {})
     return chart, snapshot, np.array(canvas.finish())
 
 
@@ -40,7 +40,7 @@ def test_rates_so_far_are_the_mean_of_every_block(played):
         observation, *_, info = env.step(greedy(observation))
         rates.append(info["ue_rates"])
     mean, snapshot = np.mean(rates, axis=0), Snapshot.of(env.simulator)
-    np.testing.assert_allclose(snapshot.mean_rates, mean)
+    np.testing.assert_allclose(snapshot.rates, mean)
     expected = [mean.sum() / 21, np.percentile(mean, 5), np.prod(mean) ** (1 / 42)]
     assert min(expected) > 0
     assert list(snapshot.figures.values()) == pytest.approx(expected)
@@ -74,7 +74,7 @@ def test_sectors_share_a_hue_only_within_a_cluster_and_silent_ones_are_grey(play
 
 def test_served_ues_show_their_clusters_colour(played):
     chart, snapshot, pixels = drawn(played(ues_per_bs=3))
-    paints, served = cluster_paints(chart, snapshot), np.flatnonzero(snapshot.ue_ranks)
+    paints, served = cluster_paints(chart, snapshot, {}), np.flatnonzero(snapshot.ue_ranks)
     crowd = (np.abs(chart.ues[served, None] - chart.ues[served]) < 10).sum(axis=1)
     apart = served[crowd == 1]
     assert len(apart) > 15
@@ -140,7 +140,7 @@ def test_static_clusters_link_only_neighbours_also_across_the_wraparound(played)
 
 def test_clusters_that_must_share_a_colour_never_touch(played):
     chart, snapshot, _ = drawn(played(scheme="isc", rings=2, ues_per_bs=1))
-    paints, cluster = cluster_paints(chart, snapshot), snapshot.bs_cluster
+    paints, cluster = cluster_paints(chart, snapshot, {}), snapshot.bs_cluster
     assert len(set(paints)) < len(paints)
     for a, b, *_ in chart.ground.borders:
         assert cluster[a] == cluster[b] or paints[cluster[a]] != paints[cluster[b]]

@@ -8,8 +8,9 @@ from PIL import Image, ImageSequence
 from comp_env.baselines import greedy
 from comp_env.cli import main
 from comp_env.episodes import drop_seed, play_drop
+from comp_env.rendering.frame import draw_frame
+from comp_env.studies.presenting import animation
 
-SMALL = ["--env", "CoMP-DC-small-v0", "--set", "blocks=6"]
 FIRST_MAP, SECOND_MAP = np.s_[..., 38:518, 8:488, :], np.s_[..., 38:518, 504:984, :]
 
 
@@ -19,8 +20,8 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
 
-def watch(*arguments):
-    main(["watch", *SMALL, *arguments])
+def watch(*arguments, env="CoMP-DC-small-v0", blocks=6):
+    main(["watch", "--env", env, "--set", f"blocks={blocks}", *arguments])
     with Image.open("watch.gif") as gif:
         return np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(gif)], dtype=int)
 
@@ -35,6 +36,35 @@ def test_it_shows_evenly_spaced_blocks_of_the_drop_that_evaluate_plays():
     assert errors.min(axis=1).max() < 1  # what the GIF's palette loses, in levels of 255
     with Image.open("watch.gif") as gif:
         assert (gif.info["duration"], gif.info["loop"]) == (250, 0)
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    """The first policy's snapshot in each frame that is drawn."""
+    snapshots = []
+
+    def draw(chart, moment, *rest):
+        snapshots.append(moment[0])
+        return draw_frame(chart, moment, *rest)
+
+    monkeypatch.setattr(animation, "draw_frame", draw)
+    return snapshots
+
+
+def test_the_loop_opens_once_every_figure_is_above_zero(shown):
+    watch("--frames", "10", blocks=40)
+    blocks, whole = zip(*((s.blocks_sent, min(s.figures.values()) > 0) for s in shown), strict=True)
+    assert blocks == (*range(blocks[0], 41, 4), *range(4, blocks[0], 4))
+    assert whole == tuple(block >= blocks[0] for block in blocks)
+    assert not all(whole)
+
+
+@pytest.mark.parametrize(("frames", "blocks"), [(3, [6, 7, 8]), (99, [*range(1, 11)])])
+def test_a_task_is_shown_block_by_block_also_under_a_policy_that_steers(shown, frames, blocks):
+    policies = ["--policy", "equal_weights", "--policy", "isc"]
+    watch(*policies, "--frames", str(frames), env="CoMP-DC-backhaul-v0", blocks=10)
+    assert sorted(snapshot.blocks_sent for snapshot in shown) == blocks
+    assert min(shown[0].figures.values()) > 0
 
 
 def test_two_policies_each_look_as_they_do_alone():
