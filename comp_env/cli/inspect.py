@@ -10,9 +10,8 @@ from comp_env.cli.network_options import network_options
 from comp_env.cli.options import env_option, first_drop_option, settings_option
 from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
-from comp_env.networks.readers.inspection.picture import save_map
+from comp_env.networks.readers.inspection.picture import save_map, text_map
 from comp_env.networks.readers.inspection.summary import drop_summary, reading_summary, title
-from comp_env.networks.readers.inspection.text_map import text_map
 from comp_env.registration import ID_SETTINGS
 from comp_env.simulation.scenario import build_scenario
 

@@ -33,9 +33,9 @@ def _roles(context: click.Context, own: click.Parameter, pairs: tuple[str, ...])
     return {role: names[0] for role, names in found.items()}
 
 
-def _floats(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+def _floats(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, ...] | None:
     try:
-        return None if text is None else [float(part) for part in text.split(",")]
+        return None if text is None else tuple(float(part) for part in text.split(",") if text)
     except ValueError:
         raise click.BadParameter("write numbers with commas between, like 51.11,-0.18.") from None
 
@@ -90,6 +90,12 @@ _FURTHER: list[_Option] = [
         {"multiple": True, "callback": _names},
     ),
     ("--average-duplicates", None, "Gains: average a link that is given several times.", _FLAG),
+    (
+        "--unheard",
+        "VALUES",
+        'Gains: what stands for no link, like -140; "" for nothing.',
+        {"callback": _floats},
+    ),
     ("--blocks-from", "snapshots|subcarriers|both", "Channels: what serves as blocks.", {}),
     ("--variable", "NAME", "Which array of a .npz or .mat file to read.", {}),
     ("--ues-per-drop", "N", "Gains and channels: draw N of the UEs for each drop.", _INT),
@@ -99,7 +105,7 @@ _FURTHER: list[_Option] = [
     (
         "--column",
         "ROLE=NAME",
-        "Name the column of lat, lon, x, y, azimuth, id, ue, bs or value. Repeatable.",
+        "Name the column of lat, lon, x, y, azimuth, id, ue, bs, site or value. Repeatable.",
         {"multiple": True, "callback": _roles},
     ),
     ("--skip-invalid", None, "Tables: leave out impossible values, and report them.", _FLAG),

@@ -15,6 +15,7 @@ from comp_env.networks.readers.channels.reading import from_channels
 from comp_env.networks.readers.gains.reading import from_gains
 from comp_env.networks.readers.report import option
 from comp_env.networks.readers.sites.reading import from_sites
+from comp_env.networks.recipes import unpacked
 
 NetworkLike: TypeAlias = Network | Mapping[str, Any] | None
 
@@ -32,6 +33,7 @@ def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = 
     The mapping has a source under "sites", "gains" or "channels", beside that reader's keywords,
     like {"sites": "cells.csv", "where": {"EARFCN": 1392}}. Or it has "factory": "module:name", a
     `Network` or what makes one from the remaining keywords. Files and modules are in `folder`.
+    A JSON spec adds "origin", with which only the same network is accepted.
     """
     if network is None:
         return HexagonalGrid()
@@ -46,6 +48,8 @@ def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = 
     options = {name: value for name, value in network.items() if name != kind}
     if kind == "factory":
         return _describable(_made_by(network[kind], options, folder))
+    if "origin" in options:
+        return _read_again(kind, dict(network))
     for name in options.keys() - keywords(kind):
         if owners := [other for other in READERS if name in keywords(other)]:
             raise ValueError(f"{option(name)} applies to {' and '.join(owners)}, not to {kind}.")
@@ -56,6 +60,30 @@ def as_network(network: NetworkLike, *, folder: str | os.PathLike[str] | None = 
 def keywords(kind: str) -> list[str]:
     """The options of one reader."""
     return list(inspect.signature(READERS[kind]).parameters)[1:]
+
+
+def _read_again(kind: str, mapping: dict[str, Any]) -> Network:
+    """The very network of a JSON spec, from where it was read or else from the working folder."""
+    origin, causes = mapping.pop("origin"), []
+    if not isinstance(origin, Mapping) or origin.keys() != {"folder", "network"}:
+        raise ValueError(
+            f"A network's origin is written by EnvSpec.to_json, and is not {origin!r}."
+        )
+    source = mapping[kind]
+    is_relative = _within(origin["folder"], source) != _within(Path.cwd(), source)
+    for folder in [origin["folder"], None][: 1 + is_relative]:
+        try:
+            network = as_network(unpacked(mapping), folder=folder)
+        except ValueError as error:
+            causes.append(str(error))
+            continue
+        if network.describe() == origin["network"]:
+            return network
+        causes.append(f"The {network} have changed since the spec was written.")
+    raise ValueError(
+        f"{' '.join(dict.fromkeys(causes))} Put the original file back, or read it where it is "
+        "now and pass network= to gym.make or recover_environment."
+    )
 
 
 def _kind(network: Mapping[str, Any]) -> str:

@@ -1,4 +1,5 @@
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,3 +51,9 @@ def recording():
     amplitude = 10 ** (-rng.uniform(110, 150, (2, 1, 6, 3, 1, 1)) / 20)
     real, imaginary = rng.normal(size=(2, 2, 5, 6, 3, 2, 4))
     return amplitude * (real + 1j * imaginary)
+
+
+@pytest.fixture
+def faults():
+    """The folder of files that were once misread."""
+    return Path(__file__).with_name("faults")

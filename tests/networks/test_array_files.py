@@ -161,6 +161,6 @@ def test_a_file_that_is_cut_short_is_named(tmp_path, recording, name, kept):
 def test_size_limits(tmp_path, recording, monkeypatch, name):
     SAVERS[name](tmp_path / name, {"h": recording})
     monkeypatch.setattr(stored, "MAX_LOADED_BYTES", 1000)
-    monkeypatch.setattr(opening, "MAX_MAPPED_BYTES", 1000)
+    monkeypatch.setattr(stored, "MAX_MAPPED_BYTES", 1000)
     with pytest.raises(ValueError, match="past the limit"):
         from_channels(tmp_path / name, axes=AXES)

@@ -25,6 +25,12 @@ def decibels(gain: Gains) -> FloatArray:
         return np.asarray(10 * np.log10(gain))
 
 
+def check_highest_snr(gain: Gains, report: Report, remedy: str) -> None:
+    if (highest := gain.max()) > MAX_GAIN:
+        limit = f"past the limit of {MAX_SNR_DB:g} dB"
+        raise report.error(f"the highest SNR is {decibels(highest):.0f} dB, {limit}. {remedy}")
+
+
 def warn_of_odd_snrs(gain: Gains, report: Report, remedy: str) -> None:
     """Warn if the UEs' strongest links, along the last axis, fit no radio network."""
     typical_db = float(np.median(decibels(gain.max(axis=-1))))

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from comp_env._checks import whole_number
-from comp_env._types import IntArray
-from comp_env.networks.base import Network
+from comp_env._types import Gains, IntArray
+from comp_env.config import Config
+from comp_env.networks.base import GRID_SETTINGS, PROPAGATION_SETTINGS, Drop, Network
 from comp_env.networks.readers.report import Report, option
 
 MAX_LINKS = 50_000_000
@@ -41,6 +42,40 @@ class LoadedNetwork(Network):
         return f"{self._description['kind']} of {Path(self.report.source).name}"
 
 
+class FixedGains(LoadedNetwork):
+    """Drops differ in their fading, and in their UEs if those are a sample."""
+
+    def __init__(
+        self, gain: Gains, ues_per_drop: int | None, report: Report, description: Mapping[str, Any]
+    ) -> None:
+        """`gain` is (drop, ue, bs)."""
+        self._gain, ues = gain, gain.shape[1]
+        self._ues = ues if ues_per_drop is None else whole_number("ues_per_drop", ues_per_drop, 1)
+        if self._ues > ues:
+            wanted = f"{option('ues_per_drop')} cannot be {self._ues:,}"
+            raise report.error(f"only {ues:,} UEs hear a BS, so {wanted}.")
+        super().__init__(report, {**description, "ues": self._ues, "bss": gain.shape[2]})
+
+    def size(self, config: Config) -> tuple[int, int]:
+        return self._ues, self._gain.shape[2]
+
+    def drop(self, config: Config, rng: np.random.Generator) -> Drop:
+        return Drop(gain=self._gain[0, self._sample_ues(rng)])
+
+    @property
+    def unused_settings(self) -> frozenset[str]:
+        return GRID_SETTINGS | PROPAGATION_SETTINGS | {"ues_per_bs"}
+
+    @property
+    def distinct_drops(self) -> int | None:
+        return len(self._gain) if self._ues == self._gain.shape[1] else None
+
+    def _sample_ues(self, rng: np.random.Generator) -> IntArray:
+        if self._ues == (ues := self._gain.shape[1]):
+            return np.arange(ues)
+        return np.sort(rng.choice(ues, self._ues, replace=False))
+
+
 def content_hash(*arrays: NDArray[Any]) -> str:
     """A SHA-256 of shapes and values, blind to the last bits, which differ between platforms."""
     digest = hashlib.sha256()
@@ -54,19 +89,3 @@ def checked_switch(field: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{field} must be True or False, not {value!r}.")
     return bool(value)
-
-
-def checked_sample_size(ues_per_drop: object, ues: int, report: Report) -> int:
-    """K: all the UEs at hand, unless the user asks for a sample of them in each drop."""
-    if ues_per_drop is None:
-        return ues
-    if (wanted := whole_number("ues_per_drop", ues_per_drop, 1)) > ues:
-        raise report.error(
-            f"only {ues:,} UEs hear a BS, so {option('ues_per_drop')} cannot be {wanted:,}."
-        )
-    return wanted
-
-
-def sample_ues(ues: int, wanted: int, rng: np.random.Generator) -> IntArray:
-    """Indices of `wanted` different UEs, in their original order."""
-    return np.arange(ues) if wanted == ues else np.sort(rng.choice(ues, wanted, replace=False))

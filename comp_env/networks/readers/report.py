@@ -56,7 +56,7 @@ def option(name: str, value: object = None) -> str:
     if isinstance(value, Mapping):
         words = [f"{key}={entry}" for key, entry in value.items()]
     else:
-        words = [",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+        words = [",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)]
     typed = " ".join(f"{flag} {_shell_word(word)}" for word in words)
     return f"{name}={value!r} ({typed})"
 
@@ -78,7 +78,7 @@ def quoted(text: str) -> str:
 
 def _shell_word(word: str) -> str:
     plain = all(letter.isalnum() or letter in "=_-.,:/" for letter in word)
-    return word if plain else f'"{word}"' if word.isprintable() else repr(word)
+    return word if plain and word else f'"{word}"' if word.isprintable() else repr(word)
 
 
 def _warn(message: str) -> None:

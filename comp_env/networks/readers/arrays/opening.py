@@ -12,16 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from comp_env.networks.readers.arrays import stored
 from comp_env.networks.readers.arrays.matlab import open_matlab
-from comp_env.networks.readers.arrays.stored import (
-    MAX_MAPPED_BYTES,
-    MappedFile,
-    Part,
-    StoredArray,
-    check_loaded_size,
-    choose_variable,
-)
+from comp_env.networks.readers.arrays.stored import StoredArray
 from comp_env.networks.readers.report import Report, listed, option
+from comp_env.networks.readers.tables.names import natural_order
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 MAP_FROM_BYTES = 4_000_000
@@ -42,7 +37,7 @@ def open_arrays(source: Any, variable: str | None, *, numbered: bool = False) ->
         if any(file.outer for file in files):
             raise report.error("each file of a list must hold one plain array, not a cell array.")
         parts = [file.parts[0] for file in files]
-        check_loaded_size(sum(p.nbytes for p in parts if isinstance(p, np.ndarray)), report)
+        stored.check_loaded_size(sum(p.nbytes for p in parts if isinstance(p, np.ndarray)), report)
         return StoredArray(parts, (len(parts),), report, matlab=files[0].matlab)
     report = Report("the array")
     if variable is not None:
@@ -62,7 +57,7 @@ def _in_memory(source: Any, report: Report) -> StoredArray:
         arrays = [np.asanyarray(item) for item in items]
     except (TypeError, ValueError, RuntimeError) as error:
         raise report.error(f"NumPy cannot read it ({error}).") from None
-    check_loaded_size(sum(array.nbytes for array in arrays), report)
+    stored.check_loaded_size(sum(array.nbytes for array in arrays), report)
     parts = [np.ma.filled(a * 1.0, np.nan) if np.ma.isMA(a) else np.array(a) for a in arrays]
     return StoredArray(parts, outer, report)
 
@@ -109,31 +104,28 @@ def _damage_named(report: Report) -> Iterator[None]:
         raise report.error(f"it is damaged or cut short ({error}). Save it again.") from None
 
 
-def _open_npy(path: Path, report: Report) -> Part:
-    if (size := path.stat().st_size) > MAX_MAPPED_BYTES:
+def _open_npy(path: Path, report: Report) -> stored.Part:
+    if (size := path.stat().st_size) > stored.MAX_MAPPED_BYTES:
         raise report.error(
-            f"its {size / 1e9:.0f} GB are past the limit of {MAX_MAPPED_BYTES / 1e9:g} GB. Save "
-            "fewer drops, snapshots or subcarriers."
+            f"its {size / 1e9:.0f} GB are past the limit of {stored.MAX_MAPPED_BYTES / 1e9:g} GB. "
+            "Save fewer drops, snapshots or subcarriers."
         )
     array = np.load(path, mmap_mode="r", allow_pickle=False)
-    return MappedFile(path, array) if array.nbytes >= MAP_FROM_BYTES else np.array(array)
+    return stored.MappedFile(path, array) if array.nbytes >= MAP_FROM_BYTES else np.array(array)
 
 
 def _open_npz(path: Path, variable: str | None, numbered: bool, report: Report) -> StoredArray:
     with zipfile.ZipFile(path) as archive:
-        headers = {
-            member.removesuffix(".npy"): _npy_header(archive, member)
-            for member in archive.namelist()
-            if member.endswith(".npy")
-        }
+        members = [member for member in archive.namelist() if member.endswith(".npy")]
+        headers = {member.removesuffix(".npy"): _npy_header(archive, member) for member in members}
     shapes = {name: shape for name, (shape, _) in headers.items()}
     stems = {re.sub(r"\d+", "#", name) for name in shapes}
     if numbered and variable is None and len(shapes) > len(stems) == 1:
-        names = sorted(shapes, key=lambda name: [int(n) for n in re.findall(r"\d+", name)])
+        names = sorted(shapes, key=natural_order)
         report.add("Variables", listed(names))
     else:
-        names = [choose_variable(shapes, variable, report)]
-    check_loaded_size(sum(headers[name][1] for name in names), report)
+        names = [stored.choose_variable(shapes, variable, report)]
+    stored.check_loaded_size(sum(headers[name][1] for name in names), report)
     with np.load(path, allow_pickle=False) as arrays:
         parts = [arrays[name] for name in names]
     return StoredArray(parts, (len(parts),) if len(parts) > 1 else (), report)

@@ -10,11 +10,17 @@ from numpy.typing import NDArray
 
 from comp_env.networks.readers.report import Report, listed, option
 
-Index: TypeAlias = tuple[int | slice, ...]
+Slices: TypeAlias = tuple[slice, ...]
 
 MAX_LOADED_BYTES = 2 * 10**9
 MAX_MAPPED_BYTES = 50 * 10**9
 _READ_ENTRIES = 1 << 21
+
+FROM_STRUCTS = (
+    "Save the arrays outside any struct. For DeepMIMO, in MATLAB: H = cellfun(@(b) permute("
+    "cell2mat(reshape(cellfun(@(u) u.channel, b.user, 'UniformOutput', false), 1, 1, 1, [])), "
+    "[4 1 2 3]), DeepMIMO_dataset, 'UniformOutput', false); save('H.mat', 'H', '-v7.3')"
+)
 
 
 def check_loaded_size(size: int, report: Report) -> None:
@@ -33,16 +39,12 @@ def choose_variable(
 ) -> str:
     """The one that the user names, or else the only one that is more than a number or a vector."""
     if variable is None:
-        large = [
-            name for name, shape in shapes.items() if name in cells or sum(n > 1 for n in shape) > 1
-        ]
+        large = [name for name in shapes if name in cells or sum(n > 1 for n in shapes[name]) > 1]
         found = large or list(shapes)
     else:
         found = [variable] if variable in shapes else []
     if not shapes:
-        raise report.error(
-            "it holds no array of numbers. Save the array itself, outside any struct."
-        )
+        raise report.error(f"it holds no array of numbers. {FROM_STRUCTS}")
     if len(found) != 1:
         held = listed(shapes.items(), 10)
         raise report.error(f"it holds {held}. Choose one of them with {option('variable')}.")
@@ -59,7 +61,7 @@ class MappedFile:
         self._stamp = self._current_stamp()
         self.shape, self.dtype = array.shape, array.dtype
 
-    def __getitem__(self, index: Index) -> NDArray[Any]:
+    def __getitem__(self, index: Slices) -> NDArray[Any]:
         # A map shows whatever the file holds now, while the gains and the hash are of what it held.
         if self._current_stamp() != self._stamp:
             raise ValueError(f"{self._path} has changed since it was read. Read it again.")
@@ -109,16 +111,16 @@ class StoredArray:
         self.shape = outer + parts[0].shape
         self.dtype = np.result_type(*{part.dtype for part in parts})
 
-    def __getitem__(self, index: Index) -> NDArray[Any]:
-        """`index` has an integer or a slice for every axis."""
+    def __getitem__(self, index: Slices) -> NDArray[Any]:
+        """`index` has a slice for every axis."""
         outer, inner = index[: len(self.outer)], index[len(self.outer) :]
         chosen = np.arange(len(self.parts)).reshape(self.outer)[outer]
-        if np.ndim(chosen) == 0:
-            return np.asarray(self.parts[int(chosen)][inner])
+        if not self.outer:
+            return np.asarray(self.parts[0][inner])
         pieces = np.array([self.parts[number][inner] for number in chosen.flat])
         return pieces.reshape(chosen.shape + pieces.shape[1:])
 
-    def chunks(self, within: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    def chunks(self, within: Sequence[int]) -> Iterator[Slices]:
         """Slices that cover the first `within[axis]` entries of each axis, a few MB at a time."""
         split = next(a for a in range(len(within)) if math.prod(within[a + 1 :]) <= _READ_ENTRIES)
         step = _READ_ENTRIES // math.prod(within[split + 1 :])

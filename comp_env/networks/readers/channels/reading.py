@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from comp_env._checks import one_of, whole_number
-from comp_env._types import Gains, IntArray
 from comp_env.networks.readers.arrays.opening import open_arrays
 from comp_env.networks.readers.channels import traps
 from comp_env.networks.readers.channels.axes import name_axes, parse_axes
 from comp_env.networks.readers.channels.recorded_channels import FADINGS, RecordedChannels
 from comp_env.networks.readers.channels.recording import Recording
 from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, checked_powers
-from comp_env.networks.readers.loaded import LoadedNetwork, checked_sample_size
-from comp_env.networks.readers.report import Report, counted, listed, option
+from comp_env.networks.readers.loaded import LoadedNetwork
+from comp_env.networks.readers.report import counted
+from comp_env.networks.recipes import remembered
 
-_MOST_ANTENNAS = {"ue_antenna": 16, "bs_antenna": 64}
 
-
+@remembered("channels")
 def from_channels(
     source: Any,
     *,
@@ -58,52 +57,18 @@ def from_channels(
         total_subcarriers = whole_number("total_subcarriers", total_subcarriers, 1, 10**6)
 
     stored = open_arrays(source, variable, numbered=preset == "deepmimo")
+    traps.check_complex(stored, preset, fading)
     recording = Recording(stored, name_axes(stored, meaning))
     report = recording.report
-    _check_antennas(recording)
+    traps.check_frequency_response(recording, preset)
     if preset is not None:
-        traps.refuse_impulse_response(recording, preset)
         traps.warn_of_uplink(recording)
-    if stored.dtype.kind != "c" and fading != "rayleigh":
-        report.warn("its values are real, so they carry no phases. Channels are usually complex.")
     factor = traps.subcarrier_factor(recording, preset, total_subcarriers)
     recording.choose_blocks(blocks_from)
 
-    mean_power, sha256 = recording.scan()
-    scale_db = power - noise + 10 * float(np.log10(factor))
-    gain = mean_power * 10 ** (scale_db / 10)
-    heard = _heard_ues(gain, report)
-    traps.warn_of_lost_path_loss(gain[:, heard], report)
-    held = f"{counted(len(gain), 'drop')} of {counted(recording.blocks, 'block')}"
-    report.add("Recording", f"{held}, fading={fading!r}")
+    drops = counted(recording.lengths["drop"], "drop")
+    report.add("Recording", f"{drops} of {counted(recording.blocks, 'block')}, fading={fading!r}")
     undone = f", power times {factor} subcarriers" if factor > 1 else ""
     report.add("Budget", f"{power:g} dBm a BS, noise {noise:g} dBm{undone}")
-    return RecordedChannels(
-        recording,
-        gain,
-        sha256=sha256,
-        scale_db=scale_db,
-        heard=heard,
-        ues_per_drop=checked_sample_size(ues_per_drop, len(heard), report),
-        fading=fading,
-    )
-
-
-def _check_antennas(recording: Recording) -> None:
-    for axis, most in _MOST_ANTENNAS.items():
-        if recording.lengths[axis] > most:
-            raise recording.report.error(
-                f"its {axis} axis has length {recording.lengths[axis]:,}, and the limit is {most}. "
-                f"Check the order of {option('axes')}."
-            )
-
-
-def _heard_ues(gain: Gains, report: Report) -> IntArray:
-    """The UEs that hear a BS in every drop, since all drops must have one size."""
-    hears = gain.any(axis=2).all(axis=0)
-    why = "no BS is heard" + (" in some drop" if len(gain) > 1 else "")
-    if not hears.any():
-        raise report.error(f"for every UE, {why}: its channels are all 0.")
-    if silent := np.flatnonzero(~hears).tolist():
-        report.leave_out(f"{counted(len(silent), 'UE')} (index {listed(silent, 4)})", why)
-    return np.flatnonzero(hears)
+    scale_db = power - noise + 10 * float(np.log10(factor))
+    return RecordedChannels(recording, scale_db, ues_per_drop, fading)

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from comp_env._checks import MAX_GAIN
 from comp_env._types import Channel, Gains, IntArray
 from comp_env.config import Config
 from comp_env.networks.base import Drop, Fading
 from comp_env.networks.readers.channels.recording import Recording
-from comp_env.networks.readers.gains.gain_table import GEOMETRY_SETTINGS
-from comp_env.networks.readers.link_budget import MAX_SNR_DB, POWER_OPTIONS
-from comp_env.networks.readers.loaded import LoadedNetwork, sample_ues
-from comp_env.networks.readers.report import counted, option
+from comp_env.networks.readers.channels.traps import warn_of_lost_path_loss
+from comp_env.networks.readers.link_budget import POWER_OPTIONS, check_highest_snr
+from comp_env.networks.readers.loaded import FixedGains
+from comp_env.networks.readers.report import Report, counted, listed, option
 
 FADINGS = ("recorded", "repeat", "rayleigh")
 
@@ -25,56 +24,37 @@ class RecordedDrop(Drop):
     ues: IntArray  # (ue,), along its UE axis
 
 
-class RecordedChannels(LoadedNetwork):
+class RecordedChannels(FixedGains):
     """Plays a recording's drops and blocks, scaled so that BS power and noise power are 1."""
 
     def __init__(
-        self,
-        recording: Recording,
-        gain: Gains,  # (drop, ue, bs)
-        *,
-        sha256: str,
-        scale_db: float,
-        heard: IntArray,
-        ues_per_drop: int,
-        fading: str,
+        self, recording: Recording, scale_db: float, ues_per_drop: int | None, fading: str
     ) -> None:
-        description = {
-            "kind": "channels",
-            "sha256": sha256,
-            "ues": ues_per_drop,
-            "bss": gain.shape[2],
-            "scale_db": round(scale_db, 9),
-            "fading": fading,
-        }
-        super().__init__(recording.report, description)
-        self._recording = recording
-        self._gain = gain
-        self._amplitude = 10 ** (scale_db / 20)
-        self._heard = heard
-        self._ues = ues_per_drop
-        self._fading = fading
+        mean_power, sha256 = recording.scan()
+        gain = mean_power * 10 ** (scale_db / 10)
+        self._recording, self._fading, self._amplitude = recording, fading, 10 ** (scale_db / 20)
+        self._heard = _heard_ues(gain, recording.report)
+        warn_of_lost_path_loss(gain := gain[:, self._heard], recording.report)
+        own = {"kind": "channels", "sha256": sha256, "scale_db": round(scale_db, 9)}
+        super().__init__(gain, ues_per_drop, recording.report, own | {"fading": fading})
 
     def size(self, config: Config) -> tuple[int, int]:
-        if (highest := self._gain.max()) > MAX_GAIN:
-            raise self.report.error(
-                f"its highest SNR is {10 * np.log10(highest):.0f} dB, past the limit of "
-                f"{MAX_SNR_DB:g} dB. Record it with path loss, or set {POWER_OPTIONS}."
-            )
+        remedy = f"Record it with path loss, or set {POWER_OPTIONS}."
+        check_highest_snr(self._gain, self.report, remedy)
         if self._fading == "recorded" and (recorded := self._recording.blocks) < config.blocks:
             raise self.report.error(
                 f"it holds {counted(recorded, 'block')}, but an episode has {config.blocks:,}. "
                 f"Play it again and again with {option('fading', 'repeat')}, keep its gains and "
                 f"draw new fading with {option('fading', 'rayleigh')}, or set blocks={recorded}."
             )
-        return self._ues, self._gain.shape[2]
+        return super().size(config)
 
     def drop(self, config: Config, rng: np.random.Generator) -> Drop:
         # By the seed itself, not by a draw: consecutive seeds then play different drops.
         seed = getattr(rng.bit_generator.seed_seq, "entropy", None)
         index = int(seed if isinstance(seed, int) else rng.integers(2**62)) % len(self._gain)
-        ues = self._heard[sample_ues(len(self._heard), self._ues, rng)]
-        return RecordedDrop(gain=self._gain[index, ues], index=index, ues=ues)
+        ues = self._sample_ues(rng)
+        return RecordedDrop(gain=self._gain[index, ues], index=index, ues=self._heard[ues])
 
     def fading(self, config: Config, drop: Drop, rng: np.random.Generator) -> Fading | None:
         assert isinstance(drop, RecordedDrop)
@@ -87,13 +67,16 @@ class RecordedChannels(LoadedNetwork):
         lengths = self._recording.lengths
         return {"ue_antennas": lengths["ue_antenna"], "bs_antennas": lengths["bs_antenna"]}
 
-    @property
-    def unused_settings(self) -> frozenset[str]:
-        return GEOMETRY_SETTINGS
 
-    @property
-    def distinct_drops(self) -> int | None:
-        return len(self._gain) if self._ues == len(self._heard) else None
+def _heard_ues(gain: Gains, report: Report) -> IntArray:
+    """The UEs that hear a BS in every drop, since all drops must have one size."""
+    hears = gain.any(axis=2).all(axis=0)
+    why = "no BS is heard" + (" in some drop" if len(gain) > 1 else "")
+    if not hears.any():
+        raise report.error(f"for every UE, {why}: its channels are all 0.")
+    if silent := np.flatnonzero(~hears).tolist():
+        report.leave_out(f"{counted(len(silent), 'UE')} (index {listed(silent, 4)})", why)
+    return np.flatnonzero(hears)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from comp_env._checks import one_of
 from comp_env._types import Channel, ComplexArray, FloatArray
-from comp_env.networks.readers.arrays.stored import StoredArray
+from comp_env.networks.readers.arrays.stored import Slices, StoredArray
 from comp_env.networks.readers.channels.axes import AXES
 from comp_env.networks.readers.loaded import MAX_LINKS
 from comp_env.networks.readers.report import option
@@ -37,6 +37,10 @@ class Recording:
                 f"its drops are past the limit of {MAX_LINKS:,} links in all. Check "
                 f"{option('axes')}, or save fewer."
             )
+        for axis, most in (("ue_antenna", 16), ("bs_antenna", 64)):
+            if self.lengths[axis] > most:
+                text = f"its {axis} axis has length {self.lengths[axis]:,}, and the limit is {most}"
+                raise self.report.error(f"{text}. Check the order of {option('axes')}.")
 
     @property
     def blocks(self) -> int:
@@ -84,17 +88,11 @@ class Recording:
         return total * (total.size / np.prod(within)), digest.hexdigest()
 
     def _arranged(self, values: NDArray[Any]) -> NDArray[Any]:
-        present = [name for name in self._names if name]
-        values = values.reshape(
-            [n for n, name in zip(values.shape, self._names, strict=True) if name]
-        )
-        names = [*present, *(name for name in AXES if name not in present)]
-        values = values.reshape(values.shape + (1,) * (len(AXES) - len(present)))
-        return values.transpose([names.index(name) for name in AXES])
+        lengths = {name: n for name, n in zip(self._names, values.shape, strict=True) if name}
+        lengths |= {name: 1 for name in AXES if name not in lengths}
+        return values.reshape(*lengths.values()).transpose([[*lengths].index(n) for n in AXES])
 
-    def _check_finite(
-        self, values: ComplexArray, power: FloatArray, index: tuple[slice, ...]
-    ) -> None:
+    def _check_finite(self, values: ComplexArray, power: FloatArray, index: Slices) -> None:
         if not (usable := power < 1e60).all():
             offsets = np.unravel_index(usable.argmin(), usable.shape)
             place = zip(self._names, index, offsets, strict=True)

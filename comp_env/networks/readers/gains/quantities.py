@@ -1,13 +1,15 @@
 """What a gain table's numbers can be, and how each kind becomes an SNR."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from comp_env._checks import suggestion, whole_number
+from comp_env._checks import real_number, suggestion, whole_number
 from comp_env._types import BoolArray, FloatArray, Gains
 from comp_env.networks.readers.link_budget import DEFAULT_BUDGET, MAX_SNR_DB, checked_powers
-from comp_env.networks.readers.report import Report, option
+from comp_env.networks.readers.report import Report, option, quoted
+from comp_env.networks.readers.tables.names import column_key
 
 LTE_SUBCARRIERS = 600  # in the 10 MHz that go with 46 dBm and −101 dBm
 
@@ -43,7 +45,7 @@ class Scale:
     """One quantity with its link budget."""
 
     def __init__(
-        self, name: object, bs_power_dbm: float, noise_dbm: float, total_subcarriers: int
+        self, name: object, bs_power_dbm: float, noise_dbm: float, subcarriers: int, unheard: object
     ) -> None:
         if name is None:
             raise ValueError(
@@ -55,10 +57,13 @@ class Scale:
         self.name = name.lower()
         self.quantity = QUANTITIES[self.name]
         power, noise = checked_powers(bs_power_dbm, noise_dbm)
-        count = whole_number("total_subcarriers", total_subcarriers, 1, 10**6)
-        self._budget = dict(zip(_DEFAULTS, (power, noise, count), strict=True))
+        count = whole_number("total_subcarriers", subcarriers, 1, 10**6)
+        self.budget = dict(zip(_DEFAULTS, (power, noise, count), strict=True))
         # RSRP is the power in one subcarrier, and the noise that of the whole band.
         terms = dict(zip(_DEFAULTS, (power, -noise, 10 * np.log10(count)), strict=True))
+        self._sign = -1.0 if self.name == "path_loss_db" else 1.0
+        marks = unheard if isinstance(unheard, list | tuple) else [unheard] * (unheard is not None)
+        self._unheard = [real_number("unheard", mark, -np.inf, np.inf) for mark in marks]
         self._offset_db = float(sum(terms[name] for name in self.quantity.options))
 
     @property
@@ -69,10 +74,11 @@ class Scale:
 
     def gains(self, values: FloatArray) -> tuple[Gains, BoolArray]:
         """Linear SNRs, and where a value is impossible. Those, and NaN, become 0: no link."""
-        quantity = self.quantity
-        sign = -1.0 if self.name == "path_loss_db" else 1.0
+        quantity, sign = self.quantity, self._sign
         is_linear = quantity.unit == "linear"
         unheard = np.isnan(values) | (values == (0 if is_linear else -sign * np.inf))
+        for mark in self._unheard:  # not ==, since an array may hold them in single precision
+            unheard |= np.isclose(values, mark, rtol=1e-6, atol=0)
         invalid = ~unheard & ((values < quantity.low) | (values > quantity.high))
         heard = ~unheard & ~invalid
         gain = np.zeros(values.shape)
@@ -82,12 +88,32 @@ class Scale:
             gain[heard] = 10 ** ((sign * values[heard] + self._offset_db) / 10)
         return gain, invalid
 
-    def advice(self, invalid: BoolArray) -> str:
+    def values(self, snr_db: FloatArray) -> FloatArray:
+        """As the table has them."""
+        level = (self._sign * (snr_db - self._offset_db)).round(4) + 0.0
+        return 10 ** (level / 10) if self.quantity.unit == "linear" else level
+
+    def fits(self, values: FloatArray) -> bool:
+        """Whether most are possible. Powers near −10 are rather qualities, such as RSRQ."""
+        high = -30 if self.quantity.unit == "dbm" else self.quantity.high
+        return bool(np.mean((self.quantity.low <= values) & (values <= high)) > 0.3)
+
+    def advice(self, values: FloatArray, invalid: BoolArray) -> str:
+        if len(marks := np.unique(values[invalid])) == 1 < invalid.sum() and np.isfinite(marks[0]):
+            return f"If it means unheard, say {option('unheard', marks[0].item())}. "
         return f"Is {option('quantity', self.name)} right? " if invalid.mean() > 0.25 else ""
 
+    def check_name(self, name: str, unit: str, report: Report) -> None:
+        """Warn of a column whose name or unit contradicts what the user says it is."""
+        own = re.search(self.quantity.names, key := column_key(name))
+        units = {*_UNIT_NAMES, "w", "mw", "dbw"} - {self.quantity.unit}
+        if (re.search("rsrp|rsrq|si?nr|pathloss", key) and not own) or unit in units:
+            stated = option("quantity", self.name)
+            report.warn(f"column {quoted(name)} does not sound like {stated}, as which it is read.")
+
     def note(self, report: Report) -> None:
-        used = [f"{name}={self._budget[name]:g}" for name in self.quantity.options]
+        used = [f"{name}={self.budget[name]:g}" for name in self.quantity.options]
         report.add("Quantity", ", ".join([self.name, *used]))
-        for name, value in self._budget.items():
+        for name, value in self.budget.items():
             if value != _DEFAULTS[name] and name not in self.quantity.options:
                 report.warn(f"{option(name)} has no effect on quantity={self.name!r}.")

@@ -7,25 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from comp_env._checks import MAX_GAIN
 from comp_env._types import Gains
 from comp_env.networks.readers.arrays.opening import ARRAY_SUFFIXES, open_arrays
+from comp_env.networks.readers.gains import doubts
 from comp_env.networks.readers.gains.columns import gain_roles
-from comp_env.networks.readers.gains.gain_table import GainTable
 from comp_env.networks.readers.gains.matrix import Links, check_link_count, table_links
 from comp_env.networks.readers.gains.quantities import LTE_SUBCARRIERS, Scale
-from comp_env.networks.readers.link_budget import (
-    BS_POWER_DBM,
-    MAX_SNR_DB,
-    NOISE_DBM,
-    warn_of_odd_snrs,
-)
-from comp_env.networks.readers.loaded import LoadedNetwork, checked_sample_size, checked_switch
+from comp_env.networks.readers.gains.ranked import stack_ranks
+from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, decibels
+from comp_env.networks.readers.loaded import FixedGains, LoadedNetwork, checked_switch, content_hash
 from comp_env.networks.readers.report import Report, counted, listed, option
 from comp_env.networks.readers.tables.filters import keep_where
 from comp_env.networks.readers.tables.reader import is_data_frame, read_table
+from comp_env.networks.readers.tables.table import Table
+from comp_env.networks.recipes import remembered
 
 
+@remembered("gains")
 def from_gains(
     source: Any,
     *,
@@ -38,6 +36,7 @@ def from_gains(
     columns: Mapping[str, str | None] | None = None,
     bs_columns: str | Sequence[str] | None = None,
     average_duplicates: bool = False,
+    unheard: float | Sequence[float] | None = None,
     skip_invalid: bool = False,
     variable: str | None = None,
     encoding: str | None = None,
@@ -49,9 +48,9 @@ def from_gains(
     A missing value means no link, and a UE with no link at all is left out.
 
     Args:
-        source: a CSV file or a pandas data frame, either wide (a row for each UE, a column for
-            each BS) or long (a row for each link); or an array (ue, bs), also in a .npy, .npz or
-            .mat file.
+        source: a CSV or GeoJSON file or a pandas data frame: wide (a column for each BS), long
+            (a row for each link) or ranked (ids and values in pairs of columns). Or an array
+            (ue, bs), also in a .npy, .npz or .mat file.
         quantity: required. "path_loss_db", "path_gain_db", "path_gain_linear", "rsrp_dbm",
             "rx_power_dbm" (over the whole band), "snr_db" or "snr_linear".
         bs_power_dbm: P^(BS), for path loss and path gain.
@@ -60,45 +59,56 @@ def from_gains(
         ues_per_drop: draw so many of the UEs for each drop. By default every drop has them all.
         where: keep the rows with these values, like {"tilt": 5}. A list means any of them.
         columns: the names of the columns "ue", "bs" and "value", where the usual names do not
-            find them. Without a UE id, "lat" and "lon" or "x" and "y" tell the UEs apart.
+            find them. Without a UE id, "lat" and "lon" or "x" and "y" tell the UEs apart. "site" is
+            the column within which BS ids count. A ranked table takes patterns, like "PCI*".
         bs_columns: a wide table's columns of BSs, as names or patterns like "rsrp_*".
         average_duplicates: take the mean, in linear power, of a link that is given several times.
+        unheard: a value, or several, that the table writes for no link, such as −140. [] for none.
         skip_invalid: take an impossible value as no link, where the default is to stop.
         variable: which array of a .npz or .mat file to read.
-        encoding: of the file, such as "cp1252". By default it is detected.
-        decimal: "." or ",", where the file leaves it open.
-        header_row: the row of the column names, from 1, or 0 for none, where it is not found.
+        encoding, decimal, header_row: as for `from_sites`. `header_row=0` means no header.
     """
-    scale = Scale(quantity, bs_power_dbm, noise_dbm, total_subcarriers)
+    scale = Scale(quantity, bs_power_dbm, noise_dbm, total_subcarriers, unheard)
     average_duplicates = checked_switch("average_duplicates", average_duplicates)
-    reading: dict[str, Any] = {
-        "columns": columns,
-        "encoding": encoding,
-        "decimal": decimal,
-        "header_row": header_row,
-    }
-    if _is_table(source):
-        table = read_table(source, gain_roles(scale), skip_invalid=skip_invalid, **reading)
+    is_path = isinstance(source, str | os.PathLike)
+    if Path(source).suffix.lower() not in ARRAY_SUFFIXES if is_path else is_data_frame(source):
+        table = read_table(source, gain_roles(scale), skip_invalid, encoding, decimal, header_row)
+        table, ranked = _with_roles(table, columns, scale if bs_columns is None else None)
         keep_where(table, where)
-        report, links = table.report, table_links(table, scale, bs_columns, average_duplicates)
+        report = table.report
+        links = table_links(table, ranked, scale, bs_columns, average_duplicates)
         idle: dict[str, object] = {"variable": variable}
     else:
         report, links = _array_links(source, variable, scale, skip_invalid)
-        idle = {**reading, "where": where, "bs_columns": bs_columns}
+        idle = {"columns": columns, "encoding": encoding, "decimal": decimal, "where": where}
+        idle |= {"header_row": header_row}
+        idle["bs_columns"] = None if bs_columns in ("*", ["*"]) else bs_columns
     for name in (name for name, value in idle.items() if value is not None):
         raise report.error(f"{option(name)} does not apply to this kind of source.")
 
     report.add("BSs", listed(links.bs_names))
     scale.note(report)
     gain = _heard(links, report)
-    _check_snrs(gain, scale, report)
-    return GainTable(gain, checked_sample_size(ues_per_drop, len(gain), report), report)
+    doubts.check_links(gain, scale, report)
+    if bs_columns is None and not links.labelled:
+        doubts.warn_of_shape(gain, report)
+    if unheard is None:
+        doubts.warn_of_placeholder(gain, scale, report)
+    description = {"kind": "gains", "sha256": content_hash(decibels(gain))}
+    return FixedGains(gain[None], ues_per_drop, report, description)
 
 
-def _is_table(source: object) -> bool:
-    if isinstance(source, str | os.PathLike):
-        return Path(source).suffix.lower() not in ARRAY_SUFFIXES
-    return is_data_frame(source)
+def _with_roles(table: Table, columns: Any, scale: Scale | None) -> tuple[Table, int]:
+    """Choose the user's columns, and with a `scale`, stack the table's ranks if it has any."""
+    given, ranked = dict(columns) if isinstance(columns, Mapping) else {}, 0
+    patterns = {role: str(name) for role, name in given.items() if len(table.like(str(name))) > 1}
+    site = {"site": given.pop("site")} if "site" in given else {}  # it may be a stacked column
+    single = {role: name for role, name in given.items() if role not in patterns}
+    table.choose(single if isinstance(columns, Mapping) else columns)
+    if scale is not None and table.chosen.get("value") is None:
+        table, ranked = stack_ranks(table, scale, patterns)
+    table.choose(site)
+    return table, ranked
 
 
 def _array_links(
@@ -118,11 +128,9 @@ def _array_links(
     if invalid.any():
         ue, bs = np.argwhere(invalid)[0]
         if not checked_switch("skip_invalid", skip_invalid):
-            raise report.error(
-                f"{values[ue, bs]:g} is not {scale.wanted}. {scale.advice(invalid)}Correct it, or "
-                f"take such values as no link with {option('skip_invalid', True)}.",
-                f"entry [{ue}, {bs}]",
-            )
+            text = f"{values[ue, bs]:g} is not {scale.wanted}. {scale.advice(values, invalid)}"
+            text += f"Correct it, or leave such values out with {option('skip_invalid', True)}"
+            raise report.error(f"{text}.", f"entry [{ue}, {bs}]")
         what = f"{counted(int(invalid.sum()), 'value')}, the first at [{ue}, {bs}]"
         report.leave_out(what, "impossible, so no link", expected=True)
     return report, Links(gain, np.arange(len(gain)), [str(bs) for bs in range(gain.shape[1])])
@@ -138,13 +146,3 @@ def _heard(links: Links, report: Report) -> Gains:
         what = f"{counted(len(rows), 'UE')} (row{'s' * (len(rows) > 1)} {listed(rows, 4)})"
         report.leave_out(what, "no BS is heard")
     return links.gain[hears]
-
-
-def _check_snrs(gain: Gains, scale: Scale, report: Report) -> None:
-    remedy = f"Check {' and '.join(map(option, ('quantity', *scale.quantity.options)))}."
-    if gain.max() > MAX_GAIN:
-        raise report.error(
-            f"the highest SNR is {10 * np.log10(gain.max()):.0f} dB, past the limit of "
-            f"{MAX_SNR_DB:g} dB. {remedy}"
-        )
-    warn_of_odd_snrs(gain, report, remedy)

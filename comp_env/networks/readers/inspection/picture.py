@@ -1,4 +1,4 @@
-"""A drop as a picture: its map, or without positions its gain matrix, beside its SNRs."""
+"""A drop as a picture, of its map or gains beside its SNRs, and as a map for the terminal."""
 
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ from comp_env.networks.readers.inspection.summary import anchor_snrs_db
 from comp_env.networks.readers.link_budget import decibels
 
 FORMATS = (".png", ".pdf", ".svg")
+_COLUMNS, _ROWS = 76, 22
+_TALLNESS = 2.0  # of a terminal's character
 
 
 def save_map(drop: Drop, path: Path, title: str) -> None:
@@ -54,3 +56,22 @@ def _draw_gains(axes: Any, drop: Drop) -> Any:
     axes.set(xlabel="BS", ylabel="UE, in order of strongest BS")
     axes.locator_params(integer=True, min_n_ticks=1)
     return image
+
+
+def text_map(layout: Layout) -> str:
+    """North is up. A digit counts the BSs in its spot, and a dot stands for UEs."""
+    points = np.concatenate([layout.bs_positions, layout.ue_positions]) / (1, _TALLNESS)
+    width, height = np.ptp(points, axis=0)
+    step = max(width / (_COLUMNS - 1), height / (_ROWS - 1)) or 1.0
+    column = np.rint((points[:, 0] - points[:, 0].min()) / step).astype(int)
+    row = np.rint((points[:, 1].max() - points[:, 1]) / step).astype(int)
+
+    bss = len(layout.bs_positions)
+    marks = np.full((row.max() + 1, column.max() + 1), " ")
+    marks[row[bss:], column[bss:]] = "."
+    counts = np.zeros(marks.shape, dtype=int)
+    np.add.at(counts, (row[:bss], column[:bss]), 1)
+    marks[counts > 0] = [str(count) if count < 10 else "#" for count in counts[counts > 0]]
+    extent = f"{width / 1000:.3g} km by {height * _TALLNESS / 1000:.3g} km"
+    legend = f"{extent}, north up. Digits count BSs (# is 10 or more); dots are UEs."
+    return "\n".join([*("".join(line).rstrip() for line in marks), legend])

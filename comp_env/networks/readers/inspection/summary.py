@@ -33,12 +33,10 @@ def drop_summary(
     load = np.bincount(drop.gain[hears].argmax(axis=1), minlength=bss)
     sizes = np.bincount(candidates.sum(axis=1))
     by_size = ", ".join(f"{count:,} of size {size}" for size, count in enumerate(sizes) if count)
+    antennas = counted(config.bs_antennas, "antenna")
+    size = f"{counted(bss, 'BS')} with {antennas}, {counted(ues, 'UE')} with {config.ue_antennas}"
     facts = [
-        (
-            "Size",
-            f"{counted(bss, 'BS')} with {counted(config.bs_antennas, 'antenna')}, "
-            f"{counted(ues, 'UE')} with {config.ue_antennas}",
-        ),
+        ("Size", size),
         ("Drops", _drops(network)),
         ("Links", f"{np.count_nonzero(drop.gain):,} of {drop.gain.size:,} are heard"),
         ("Load", f"{load.min()} to {load.max()} UEs a BS; {counted((load == 0).sum(), 'BS')} idle"),

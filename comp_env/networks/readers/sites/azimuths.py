@@ -6,26 +6,14 @@ import numpy as np
 
 from comp_env._types import BoolArray, FloatArray
 from comp_env.networks.readers.report import listed, option, quoted
-from comp_env.networks.readers.tables.names import (
-    AXIS_STEMS,
-    ID_SCOPE,
-    NOT_AN_AZIMUTH,
-    SITE_ROLES,
-    has_role,
-)
-from comp_env.networks.readers.tables.numbers import (
-    evident_marks,
-    is_missing,
-    parse_small_number,
-    plain,
-)
+from comp_env.networks.readers.tables import numbers
+from comp_env.networks.readers.tables.names import AXIS_STEMS, ID_SCOPE, NOT_AN_AZIMUTH
+from comp_env.networks.readers.tables.numbers import is_missing, parse_small_number, plain
 from comp_env.networks.readers.tables.table import Table
 
 _OMNI = ("omni", "omnidirectional", "omni-directional", "nd")
-_BEARING_WORD = re.compile(
-    r"(?<![a-z])(?:az[im]?|dir|direction|bearing|orientation|heading|angle|phi)(?![a-z])|richtung",
-    re.I,
-)
+_BEARING_WORDS = "az[im]?|dir|direction|bearing|orientation|heading|angle|phi"
+_BEARING_WORD = re.compile(f"(?<![a-z])(?:{_BEARING_WORDS})(?![a-z])|richtung", re.I)
 
 
 def read_azimuths(
@@ -38,9 +26,7 @@ def read_azimuths(
         column, lambda text: np.nan if plain(text) in _OMNI else parse_small_number(text)
     )
     several = _lists_several(table, column, position_columns)
-    advice = (
-        f"Give each cell a row, or if the comma is a decimal one, say {option('decimal', ',')}. "
-    )
+    advice = f"Give each cell a row, or for a decimal comma, say {option('decimal', ',')}. "
     table.refuse(several, column, "one azimuth", advice)
     invalid |= several | (np.abs(degrees) > 360)
     if set(degrees[degrees < 0]) == {-1}:  # a common mark for "unknown"
@@ -67,10 +53,10 @@ def warn_of_missing_azimuths(table: Table, column: int | None) -> None:
                 f"no azimuth in {table.rows_named(unstated)}: omnidirectional, unless "
                 f"{option('sectors')} is set. Write 'omni' there to say so."
             )
-    elif "azimuth" not in table.chosen and (names := _possible_azimuths(table)):
+    elif "azimuth" not in table.chosen and (found := _possible_azimuths(table)):
         table.report.warn(
-            f"no azimuths were read. If {listed(names)} holds them, give each cell a row and say "
-            f"{option('columns', {'azimuth': names[0]})}; if not, "
+            f"no azimuths were read. If {listed(found)} holds them, give each cell a row and say "
+            f"{option('columns', {'azimuth': found[0]})}; if not, "
             f"{option('columns', {'azimuth': ''})}."
         )
 
@@ -78,7 +64,7 @@ def warn_of_missing_azimuths(table: Table, column: int | None) -> None:
 def _lists_several(table: Table, column: int, position_columns: list[int]) -> BoolArray:
     """The rows like "60,180", where nothing shows the comma to be the file's decimal mark."""
     texts = table.fields[:1000, position_columns].ravel()
-    marks = {table.decimal} if table.decimal else evident_marks(texts) or set("".join(texts))
+    marks = set(table.decimal or numbers.evident_marks(texts) or "".join(texts))
     if "," in marks:
         return np.zeros(len(table), dtype=bool)
     pattern = re.compile("," if "." in marks else r",\s*\d\d")  # 22,5 is hardly a list
@@ -88,16 +74,10 @@ def _lists_several(table: Table, column: int, position_columns: list[int]) -> Bo
 def _possible_azimuths(table: Table) -> list[str]:
     """The columns of no known use whose name, or else whose values, suggest a bearing."""
     of_position = f".*(?:{'|'.join(AXIS_STEMS[axis] for axis in ('lat', 'lon'))})dir.*"
-    known = {*table.matching(f"{NOT_AN_AZIMUTH}|{ID_SCOPE}|{of_position}"), *table.filtered}
-    known.update(i for i in table.chosen.values() if i is not None)
-    unknown = {
-        i: name
-        for i, name in enumerate(table.names)
-        if i not in known and not has_role(name, SITE_ROLES)
-    }
-    spaced = {name: re.sub("(?<=[a-z])(?=[A-Z])", " ", name) for name in unknown.values()}
-    named = [name for name, words in spaced.items() if _BEARING_WORD.search(words)]
-    return named or [name for i, name in unknown.items() if _holds_bearings(table, i)]
+    unknown = table.unknown(f"{NOT_AN_AZIMUTH}|{ID_SCOPE}|{of_position}")
+    spaced = {i: re.sub("(?<=[a-z])(?=[A-Z])", " ", table.names[i]) for i in unknown}
+    named = [i for i, words in spaced.items() if _BEARING_WORD.search(words)]
+    return [table.names[i] for i in named or [i for i in spaced if _holds_bearings(table, i)]]
 
 
 def _holds_bearings(table: Table, column: int) -> bool:

@@ -7,11 +7,11 @@ import numpy as np
 from comp_env._types import BoolArray, FloatArray, IntArray
 from comp_env.networks.readers.report import counted, option, quoted
 from comp_env.networks.readers.sites.region import MAX_CELLS
-from comp_env.networks.readers.tables.filters import identity
-from comp_env.networks.readers.tables.names import CELL_IDS, ID_SCOPE
-from comp_env.networks.readers.tables.numbers import is_missing
+from comp_env.networks.readers.tables.filters import carrier_columns
+from comp_env.networks.readers.tables.names import BS_IDS, CELL_IDS, ID_SCOPE
+from comp_env.networks.readers.tables.numbers import identity, is_missing
 from comp_env.networks.readers.tables.positions import Positions
-from comp_env.networks.readers.tables.table import Table
+from comp_env.networks.readers.tables.table import Table, distinct
 
 SAME_SITE_M = 1.0
 
@@ -32,11 +32,15 @@ def distinct_rows(
     column = table.find("id")
     scope = table.matching(ID_SCOPE)
     is_one_cell = column in table.matching("|".join(CELL_IDS)) or "id" in table.chosen
-    first_rows: dict[tuple[str, ...], int] = {}
+    beams = np.column_stack([positions.points.round(7), np.nan_to_num(azimuths, nan=-1.0)])
+    labels = [] if is_one_cell else _cell_labels(table, beams, column, order[:5000])
+    first_rows: dict[tuple[object, ...], int] = {}
     kept, repeated = np.zeros((2, len(table)), dtype=bool)
     for row in order.tolist():
         fields = table.fields[row]
-        if column is None or is_missing(fields[column]):
+        if labels and not is_missing(fields[labels[0]]):
+            key = (*beams[row], *(identity(fields[i]) for i in (*labels, *scope)))
+        elif column is None or is_missing(fields[column]):
             key = tuple(map(identity, fields))
         else:
             key = tuple(identity(fields[i]) for i in (column, *scope))
@@ -55,6 +59,24 @@ def distinct_rows(
     table.leave_out(repeated, "a cell that is already listed")
     table.leave_out(~kept[~repeated], f"not among the nearest {most}", expected=True)
     return kept
+
+
+def _cell_labels(table: Table, beams: FloatArray, column: int | None, rows: IntArray) -> list[int]:
+    """Further ids, such as PCIs: rows are one cell if they agree in these, in place and in azimuth.
+
+    They are named as in a gain table, or else have one value for each place and azimuth.
+    """
+    beam, fields = np.unique(beams[rows], axis=0, return_inverse=True)[1], table.fields[rows].T
+    counts_rows = column in table.matching("id") and distinct(fields[column]) == len(rows)
+    if distinct(beam) == len(rows) or not (column is None or counts_rows):
+        return []
+    labels = sorted(set(table.matching("|".join(BS_IDS))) - set(table.matching(ID_SCOPE)))
+    if not labels and beams[:, 2].min() >= 0 and (count := distinct(beam)) > 1:
+        whole = (i for i in table.unknown() if distinct(fields[i]) == count)
+        labels = [i for i in whole if distinct(fields[i], beam) == count]
+    # Bands and operators may share an antenna, and all its ids.
+    worded = [i for i in table.unknown() if not any(map(str.isdigit, "".join(fields[i])))]
+    return labels and [*labels, *worded, *carrier_columns(table)]
 
 
 def _check_agree(

@@ -1,6 +1,7 @@
 """`from_sites`."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,20 @@ from comp_env.networks.readers.report import Report, counted, listed, option
 from comp_env.networks.readers.sites.azimuths import read_azimuths, warn_of_missing_azimuths
 from comp_env.networks.readers.sites.cells import Cells, distinct_rows, group_into_sites
 from comp_env.networks.readers.sites.coverage import LONGEST_REACH_M, Coverage
+from comp_env.networks.readers.sites.doubts import is_overlay, warn_of_sparse_sites
 from comp_env.networks.readers.sites.region import Region, check_count, check_extent
 from comp_env.networks.readers.sites.site_list import SiteList
-from comp_env.networks.readers.tables.filters import keep_where, warn_of_mixed_carriers
+from comp_env.networks.readers.tables import filters
 from comp_env.networks.readers.tables.names import SITE_ROLES
 from comp_env.networks.readers.tables.positions import position_columns, read_positions
 from comp_env.networks.readers.tables.reader import read_table
 from comp_env.networks.readers.tables.table import Table
+from comp_env.networks.recipes import remembered
+
+PAPER_LOSS_DB = 155.9
 
 
+@remembered("sites")
 def from_sites(
     source: Any,
     *,
@@ -31,7 +37,7 @@ def from_sites(
     nearest: int | None = None,
     radius_m: float | None = None,
     sectors: int = 1,
-    path_loss_at_1km_db: float = 155.9,
+    path_loss_at_1km_db: float = PAPER_LOSS_DB,
     bs_power_dbm: float = BS_POWER_DBM,
     noise_dbm: float = NOISE_DBM,
     min_snr_db: float = -5.0,
@@ -49,7 +55,7 @@ def from_sites(
     + A(θ) + shadowing, where the cells of one site share their shadowing.
 
     Args:
-        source: the path of a CSV file, gzipped or not, or a pandas data frame.
+        source: the path of a CSV or GeoJSON file, gzipped or not, or a pandas data frame.
         where: keep the rows with these values, like {"EARFCN": 1392}. A list means any of them.
         area: keep the cells between two opposite corners, (lat, lon, lat, lon) or (x, y, x, y).
         near: the centre for `nearest` and `radius_m`, (lat, lon) or (x, y). By default, the cell
@@ -64,7 +70,8 @@ def from_sites(
         min_snr_db: UEs are dropped where their cell has at least this SNR before shadowing.
         max_distance_m: and at most this far from it. By default, as far as the third-nearest site.
         columns: the names of the columns "lat", "lon", "x", "y", "azimuth" and "id", where the
-            usual names do not find them. None or "" means that there is no such column.
+            usual names do not find them. None or "" means that there is no such column;
+            {"power": ""} accepts that a column of powers is ignored.
         coordinates: "degrees", "metres" or "km", for columns named X and Y.
         skip_invalid: leave out rows with impossible values, where the default is to stop.
         encoding: of the file, such as "cp1252". By default it is detected.
@@ -79,15 +86,8 @@ def from_sites(
     if max_distance_m is not None:
         max_distance_m = real_number("max_distance_m", max_distance_m, 0.1, LONGEST_REACH_M)
 
-    table = read_table(
-        source,
-        SITE_ROLES,
-        columns=columns,
-        skip_invalid=skip_invalid,
-        encoding=encoding,
-        decimal=decimal,
-        header_row=header_row,
-    )
+    table = read_table(source, SITE_ROLES, skip_invalid, encoding, decimal, header_row)
+    table.choose(columns)
     metres, azimuths = _chosen_rows(table, where, region, coordinates)
     cells = group_into_sites(metres, azimuths, sectors)
     report = table.report
@@ -95,7 +95,11 @@ def from_sites(
         report.warn(f"{option('sectors')} has no effect, since every cell has an azimuth.")
     _note_cells(cells, report)
     report.add("Budget", f"{power:g} dBm a BS, noise {noise:g} dBm, loss {loss:g} dB at 1 km")
-    return SiteList(Coverage(cells, power - noise - loss, min_snr_db, max_distance_m), report)
+    filters.warn_of_powers(table, power)
+    coverage = Coverage(cells, power - noise - loss, min_snr_db, max_distance_m)
+    if loss == PAPER_LOSS_DB:
+        warn_of_sparse_sites(coverage, report)
+    return SiteList(coverage, report)
 
 
 def _chosen_rows(
@@ -111,7 +115,7 @@ def _chosen_rows(
     azimuth = table.find("azimuth")
     table.note_columns(**position, azimuth=azimuth, id=table.find("id"))
 
-    keep_where(table, where)
+    filters.keep_where(table, where)
     positions, distances = region.crop(table, read_positions(table, position, coordinates))
     azimuths, invalid = read_azimuths(table, azimuth, list(position.values()))
     if invalid.all():
@@ -125,9 +129,10 @@ def _chosen_rows(
     check_count(table, positions[kept])
     check_extent(table, positions[kept])
 
-    warn_of_mixed_carriers(table)
+    metres, azimuths = positions[kept].metres(), azimuths[kept]
+    filters.warn_of_mixed_carriers(table, partial(is_overlay, table, metres, azimuths))
     warn_of_missing_azimuths(table, azimuth)
-    return positions[kept].metres(), azimuths[kept]
+    return metres, azimuths
 
 
 def _note_cells(cells: Cells, report: Report) -> None:

@@ -43,10 +43,8 @@ def read_degrees(table: Table, column: int, axis: str) -> tuple[FloatArray, Bool
         values, wrong = table.values(source, parse_small_number)
         wrong |= (values < 0) | (values > 60)
         table.refuse(wrong, source, f"a number of {part} from 0 to 60")
-        degrees, invalid = (
-            degrees + np.copysign(values / _PER_DEGREE[part], degrees),
-            invalid | wrong,
-        )
+        degrees += np.copysign(values / _PER_DEGREE[part], degrees)
+        invalid |= wrong
 
     after = max(column, *parts.values(), 0) + 1
     if (side := _hemisphere_column(table, axis, after)) is not None:

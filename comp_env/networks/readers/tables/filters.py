@@ -1,15 +1,18 @@
-"""Choosing a table's rows by the values in its columns."""
+"""Choosing a table's rows, and the columns that call for a choice: carriers and powers."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from comp_env.networks.readers.link_budget import BS_POWER_DBM
 from comp_env.networks.readers.report import listed, option, quoted
-from comp_env.networks.readers.tables.names import CARRIER
-from comp_env.networks.readers.tables.numbers import is_missing, plain, readings
+from comp_env.networks.readers.tables import names, numbers
 from comp_env.networks.readers.tables.table import Table
+
+Overlay: TypeAlias = Callable[[int], bool] | None
 
 
 def keep_where(table: Table, where: Mapping[str, Any] | None) -> None:
@@ -39,34 +42,56 @@ def keep_where(table: Table, where: Mapping[str, Any] | None) -> None:
         table.filtered.add(column)
 
 
-def warn_of_mixed_carriers(table: Table) -> None:
-    for column in table.matching(CARRIER):
-        values = {identity(t): t for t in dict.fromkeys(table.texts(column)) if not is_missing(t)}
-        if len(values) > 1 and column not in table.filtered:
-            name, texts = table.names[column], list(values.values())
+def _is_equal(text: str, wanted: str) -> bool:
+    try:
+        asked = {float(wanted)}  # the user's own point is a decimal point
+    except ValueError:
+        asked = numbers.readings(wanted)
+    # Long ids are compared as text alone, since floats cannot tell them apart.
+    return numbers.plain(text) == numbers.plain(wanted) or any(
+        abs(n) < 2**53 for n in asked & numbers.readings(text)
+    )
+
+
+def carrier_columns(table: Table, is_overlay: Overlay = None) -> dict[int, list[str]]:
+    """The columns that split the cells by band or by operator, each with its values."""
+    named, unknown = table.matching(f"{names.CARRIER}|{names.FOREIGN_CARRIER}"), table.unknown()
+    found = {}
+    for column in set(range(len(table.names))) - table.filtered:
+        if len(texts := dict.fromkeys(table.fields[:, column])) > 20 and column not in named:
+            continue
+        values = {numbers.identity(t): t.strip() for t in texts if not numbers.is_missing(t)}
+        bands = all(re.fullmatch(names.BAND_VALUE, value) for value in values)
+        firms = 2 * sum(bool(re.search(names.FIRM_VALUE, value)) for value in values) > len(values)
+        evident = column in named or (bands and not "".join(values).isdigit())
+        if column in unknown and len(values) > 1:
+            evident |= bands or firms or bool(is_overlay and is_overlay(column))
+        if evident and len(values) > 1 and (column in named or column not in table.taken()):
+            found[column] = list(values.values())
+    return found
+
+
+def warn_of_mixed_carriers(table: Table, is_overlay: Overlay = None) -> None:
+    if mixed := {table.names[i]: t for i, t in sorted(carrier_columns(table, is_overlay).items())}:
+        held = " and ".join(f"column {quoted(name)} has {listed(t)}" for name, t in mixed.items())
+        choice = f"Choose with {option('where', {name: t[0] for name, t in mixed.items()})}."
+        table.report.warn(f"{held}, but all cells are simulated on one carrier. {choice}")
+
+
+def warn_of_powers(table: Table, bs_power_dbm: float) -> None:
+    """A column of transmit powers is never read, which matters if they differ from the budget's."""
+    in_watts = [i for i, unit in enumerate(table.units) if unit in ("dbm", "dbw", "w", "mw")]
+    for column in [] if "power" in table.chosen else table.matching(names.POWER) + in_watts:
+        values, _ = table.values(column, lambda t: numbers.parse_small_number(t.rstrip(" wW")))
+        values, name = np.unique(values[np.isfinite(values)]), table.names[column]
+        if not len(values) or values[0] < 0 or column in table.taken():
+            continue  # below 0, they are received powers
+        watts = {"w": values[0], "mw": values[0] / 1000, "dbw": 10 ** min(values[0] / 10, 9)}
+        dbm = 10 * np.log10(w) + 30 if (w := watts.get(table.units[column])) else values[0]
+        if len(values) > 1 or (bs_power_dbm == BS_POWER_DBM and abs(dbm - bs_power_dbm) > 3.1):
             table.report.warn(
-                f"column {quoted(name)} has {listed(texts)}, but all cells are simulated on one "
-                f"carrier. Choose with {option('where', {name: texts[0]})}."
+                f"the power under {quoted(name)} ({listed(values.tolist())}) is ignored: every BS "
+                f"sends {bs_power_dbm:g} dBm. Set {option('bs_power_dbm')} and choose cells with "
+                f"{option('where')}, or accept it with {option('columns', {'power': ''})}."
             )
             return
-
-
-def identity(text: str) -> str:
-    """An id without its spelling, so that 12, 12.0 and " 12" are one id."""
-    whole, _, fraction = (text := plain(text).removesuffix(".")).replace(",", ".").partition(".")
-    return whole if whole.isdigit() and fraction == "0" else text
-
-
-def _is_equal(text: str, wanted: str) -> bool:
-    if plain(text) == plain(wanted):
-        return True
-    # Long ids are compared as text alone, since floats cannot tell them apart.
-    return any(abs(value) < 2**53 for value in _asked_numbers(wanted) & readings(text))
-
-
-def _asked_numbers(wanted: str) -> set[float]:
-    """The user's own value has a decimal point if it has a point at all."""
-    try:
-        return {float(wanted)}
-    except ValueError:
-        return readings(wanted)

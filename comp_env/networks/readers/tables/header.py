@@ -11,6 +11,7 @@ from comp_env.networks.readers.tables.names import Roles, has_role, unit_in
 from comp_env.networks.readers.tables.numbers import is_missing, readings
 
 SEPARATORS = {"\t": "tabs", "|": "pipes", ";": "semicolons", ",": "commas", " ": "spaces"}
+LEVELS = " / "  # between the levels of a BS's name, such as its site and sector
 _HEADING_ROWS = 100
 _SAMPLE_FIELDS = 30  # of each row, which is enough to tell its kind
 _NAME_FIELDS = 300
@@ -49,6 +50,9 @@ def read_heading(
     """The columns' names and stated units, and the index of the row below them."""
     if not any(map(any, rows)):
         raise report.error(f"no table starts in its first rows. Set {option('header_row')}.")
+    if header_row is None and "bs" in roles and (pivot := _pivot_heading(rows, roles)):
+        report.add("Header", f"a pivot table's, down to row {pivot[1]}")
+        return pivot[0], [""] * len(pivot[0]), pivot[1]
     if header_row is None:
         header = _find_header(rows, roles, report)
     else:
@@ -73,13 +77,39 @@ def read_heading(
     return names, units, start
 
 
+def _pivot_heading(rows: list[list[str]], roles: Roles) -> tuple[list[str], int] | None:
+    """The names and the first row of values, where pandas wrote a row for each level of names.
+
+    Each starts with the level's own name. A row below them names the index, if that has a name.
+    """
+    width = max((i + 1 for row in rows[:20] for i, field in enumerate(row) if field), default=1)
+    titles = next((i for i, row in enumerate(rows) if any(row[width - 1 :])), 0)
+    rows = [row[:width] for row in rows[titles : titles + 6]]
+    index = next((i for i, name in enumerate(rows[0]) if i and name), 1)
+    full = list(itertools.takewhile(lambda row: row[index:] and all(row[index:]), rows[:5]))
+    below = rows[len(full)] if len(full) < len(rows) else []
+    has_index = any(below) and set(below[index:]) == {""} and not any(map(readings, below))
+    repeats = len(set(rows[0][index:])) < width - index
+    if not (has_index and repeats):
+        of_bss = [has_role(r[0], {"bs": roles["bs"]}) or (repeats and not r[0]) for r in full[1:]]
+        depth = 1 + [*of_bss, False].index(False)
+        full, has_index = full[:depth], has_index and depth == len(full)
+    if len(full) < 2 or min(map(len, full)) < width or _count_roles(full[-1][index:], roles):
+        return None
+    levels = [row for row in full if len(set(row[index:])) > 1] or full
+    joint = LEVELS if all(row[0] for row in levels) else " "  # a level of quantities has no name
+    names = [joint.join(parts) for parts in zip(*levels, strict=True)]
+    names[:index] = below[:index] if has_index else [""] * index
+    return names, titles + len(full) + has_index
+
+
 def _find_header(rows: list[list[str]], roles: Roles, report: Report) -> int | None:
     """The index of the header among `rows`, or None if the table is only values."""
     filled = [sum(map(bool, row)) for row in rows]
     # Titles and export details fill few of the columns.
     usual = statistics.median(count for count in filled if count)
     known = {
-        i: sum(has_role(field, roles) for field in row[:_NAME_FIELDS])
+        i: _count_roles(row, roles)
         for i, row in enumerate(rows)
         if 2 * filled[i] > usual and _could_be_header(row[:_SAMPLE_FIELDS], roles)
     }
@@ -97,8 +127,9 @@ def _find_header(rows: list[list[str]], roles: Roles, report: Report) -> int | N
     # Ids that were held as floats read 101.0, and stand out only where the values have fractions.
     if any(re.search(r"[.,]0*[1-9]", field) for below in full.values() for field in below):
         row = [re.sub(r"^(\d+)[.,]0$", r"\1", field) for field in row]
-    if not _could_be_names(row):
-        return None
+    if not _could_be_names(row):  # but the last level of a pivot table's header repeats itself
+        is_index = has_role(row[0], {**roles, "index": ("rowlabels",)})
+        return first if is_index and "".join(row[1:]).isdigit() else None
     counting = [[str(start + i) for i in range(len(row))] for start in (0, 1)]
     if not row[0] or row in counting or sum(not readings(field) for field in row) > 1:
         return first
@@ -107,6 +138,10 @@ def _find_header(rows: list[list[str]], roles: Roles, report: Report) -> int | N
         f"{option('header_row', first + 1)} if they are names, or else {option('header_row', 0)}.",
         f"row {first + 1}",
     )
+
+
+def _count_roles(names: list[str], roles: Roles) -> int:
+    return sum(has_role(name, roles) for name in names[:_NAME_FIELDS])
 
 
 def _is_units_row(row: list[str]) -> bool:

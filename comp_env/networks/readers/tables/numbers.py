@@ -35,6 +35,12 @@ def is_missing(text: str) -> bool:
     return plain(text) in _MISSING
 
 
+def identity(text: str) -> str:
+    """An id without its spelling, so that 12, 12.0 and " 12" are one id."""
+    whole, _, fraction = (text := plain(text).removesuffix(".")).replace(",", ".").partition(".")
+    return whole if whole.isdigit() and fraction == "0" else text
+
+
 def parse_number(text: str, decimal: str) -> float | None:
     """The value with this decimal mark; NaN for a missing value, and None for other text."""
     if decimal == "." and _PLAIN.fullmatch(text):

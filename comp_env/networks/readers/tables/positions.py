@@ -128,9 +128,8 @@ def _unit(table: Table, columns: dict[str, int], coordinates: str | None) -> str
         )
     if stated:
         return _STATED_UNITS[stated.pop()]
-    as_degrees = [
-        table.values(i, partial(parse_degrees, hemispheres="ew")) for i in columns.values()
-    ]
+    parse = partial(parse_degrees, hemispheres="ew")
+    as_degrees = [table.values(i, parse) for i in columns.values()]
     # 1,234 is no sign of degrees if its comma proves to mark thousands.
     if _could_be_degrees(as_degrees) and _could_be_degrees(map(table.values, columns.values())):
         raise table.report.error(

@@ -4,7 +4,6 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,9 @@ from comp_env._checks import one_of, require, whole_number
 from comp_env._text import decode_file
 from comp_env.networks.readers.loaded import checked_switch
 from comp_env.networks.readers.report import Report, counted, option
-from comp_env.networks.readers.tables.header import (
-    SEPARATORS,
-    find_separator,
-    first_rows,
-    read_heading,
-)
-from comp_env.networks.readers.tables.names import SUMMARY, Roles, column_key, family
+from comp_env.networks.readers.tables import header
+from comp_env.networks.readers.tables.geojson import GEOMETRY, is_json, read_points
+from comp_env.networks.readers.tables.names import SUMMARY, Roles, column_key, family, unit_in
 from comp_env.networks.readers.tables.numbers import is_missing, plain, readings
 from comp_env.networks.readers.tables.table import Table
 
@@ -38,12 +33,10 @@ def is_data_frame(source: object) -> bool:
 def read_table(
     source: Any,
     roles: Roles,
-    *,
-    columns: Mapping[str, str | None] | None = None,
-    skip_invalid: bool = False,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    header_row: int | None = None,
+    skip_invalid: bool,
+    encoding: str | None,
+    decimal: str | None,
+    header_row: int | None,
 ) -> Table:
     """Read a path or a pandas data frame. `roles` are the columns that the caller looks for."""
     checked_switch("skip_invalid", skip_invalid)
@@ -52,28 +45,40 @@ def read_table(
     if header_row is not None:
         header_row = whole_number("header_row", header_row, 0, 10_000)
     if is_data_frame(source):
-        report = Report("the data frame")
-        text, separator, header_row = source.to_csv(lineterminator="\n"), ",", 1
+        report, form = Report("the data frame"), "numbered from 2, as in a spreadsheet"
+        text, separator = source.to_csv(lineterminator="\n"), ","
+        header_row = 1 if source.columns.nlevels == 1 else None
     elif isinstance(source, str | os.PathLike):
         report = Report(os.fspath(source))
         text, separator = _text_of_file(report, roles, encoding)
+        if is_json(text):
+            return _from_json(text, report, roles, decimal, skip_invalid)
+        form = f"separated by {header.SEPARATORS[separator]}"
     else:
         raise ValueError(f"A table is a path or a pandas data frame, not {type(source).__name__}.")
 
-    sample = first_rows(text, separator, (header_row or 0) + 100)
-    names, units, start = read_heading(sample, separator, header_row, roles, report)
+    sample = header.first_rows(text, separator, (header_row or 0) + 100)
+    names, units, start = header.read_heading(sample, separator, header_row, roles, report)
     fields = _split(text, separator, max(map(len, sample)), report)
     fields, numbers = fields[start:], np.arange(start, len(fields)) + 1
     table = Table(report, names, units, fields, numbers, roles, separator, decimal, skip_invalid)
-    table.choose(columns)
     _keep_data_rows(table)
     _check_widths(table, text, start + len(fields))
     if is_data_frame(source):
-        report.facts.remove(("Header", "row 1"))
-        form = "numbered from 2, as in a spreadsheet"
-    else:
-        form = f"separated by {SEPARATORS[separator]}"
+        report.facts = [fact for fact in report.facts if fact[0] != "Header"]
     report.add("Table", f"{counted(len(table), 'row')}, {form}")
+    return table
+
+
+def _from_json(text: str, report: Report, roles: Roles, decimal: str | None, skip: bool) -> Table:
+    numbers, rows = zip(*read_points(text, report), strict=True)
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    _check_size(len(rows), len(names), report)
+    fields = np.array([[row.get(name, "") for name in names] for row in rows], dtype=object)
+    units = [unit_in(name) for name in names]
+    table = Table(report, names, units, fields, np.array(numbers), roles, ",", decimal, skip)
+    table.choose(GEOMETRY)
+    report.add("Table", f"{counted(len(rows), 'point')} of GeoJSON; row 1 is the first feature")
     return table
 
 
@@ -88,16 +93,20 @@ def _text_of_file(report: Report, roles: Roles, encoding: str | None) -> tuple[s
         raise report.error("the file is empty.")
     if declared := re.match(r'"?sep=([,;|\t])"?\n', text):  # as Excel understands it
         return text[declared.end() - 1 :], declared[1]
-    return text, find_separator(text, roles)
+    return text, "," if is_json(text) else header.find_separator(text, roles)
 
 
-def _split(text: str, separator: str, width: int, report: Report) -> NDArray[np.object_]:
-    """Every field as text, (row, column), with blank rows kept so that row numbers are true."""
-    if width > MAX_COLUMNS or width * text.count("\n") > MAX_FIELDS:
+def _check_size(rows: int, width: int, report: Report) -> None:
+    if width > MAX_COLUMNS or width * rows > MAX_FIELDS:
         raise report.error(
             f"the table is past the limit of {MAX_COLUMNS:,} columns or {MAX_FIELDS:,} fields. "
             "Cut it down to the part that you need."
         )
+
+
+def _split(text: str, separator: str, width: int, report: Report) -> NDArray[np.object_]:
+    """Every field as text, (row, column), with blank rows kept so that row numbers are true."""
+    _check_size(text.count("\n"), width, report)
     pandas = require("pandas", "networks")
     try:
         frame = pandas.read_csv(

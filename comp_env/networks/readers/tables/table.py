@@ -1,9 +1,11 @@
 """A table as text, with the means to find its columns and to read them as numbers."""
 
+import fnmatch
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +13,13 @@ from numpy.typing import NDArray
 from comp_env._checks import one_of
 from comp_env._types import BoolArray, FloatArray, IntArray
 from comp_env.networks.readers.report import Report, counted, listed, option, quoted
-from comp_env.networks.readers.tables.names import Roles, column_key
-from comp_env.networks.readers.tables.numbers import evident_marks, parse_number, readings
+from comp_env.networks.readers.tables.names import DESCRIPTIVE, Roles, column_key, has_role
+from comp_env.networks.readers.tables.numbers import evident_marks, identity, parse_number, readings
+
+
+def distinct(*columns: NDArray[Any]) -> int:
+    """How many different rows these columns have."""
+    return len(set(zip(*(column.tolist() for column in columns), strict=True)))
 
 
 @dataclass(eq=False)
@@ -64,6 +71,27 @@ class Table:
     def matching(self, pattern: str) -> list[int]:
         return [i for i, key in enumerate(self._keys) if re.fullmatch(pattern, key)]
 
+    def like(self, pattern: str) -> list[int]:
+        """The columns whose names fit a pattern with * or ?, in any case."""
+        names = enumerate(self.names) if "*" in pattern or "?" in pattern else ()
+        return [i for i, name in names if fnmatch.fnmatchcase(name.casefold(), pattern.casefold())]
+
+    def taken(self) -> set[int]:
+        """The columns that the user has named, for a role or to choose rows."""
+        return {*self.filtered, *(i for i in self.chosen.values() if i is not None)}
+
+    def unknown(self, usual: str = DESCRIPTIVE) -> list[int]:
+        """The columns whose names say nothing, so that only their values can."""
+        known = {*self.matching(usual), *self.taken()}
+        names = enumerate(self.names)
+        return [i for i, name in names if i not in known and not has_role(name, self.roles)]
+
+    def grouped(self, columns: Iterable[int], by: Callable[[str], str]) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for column in columns:
+            groups.setdefault(by(self.names[column]), []).append(column)
+        return groups
+
     def find(self, role: str) -> int | None:
         """The column that the user chose for this role, or else the one with a usual name."""
         if role in self.chosen:
@@ -82,6 +110,13 @@ class Table:
 
     def texts(self, column: int) -> NDArray[np.object_]:
         return np.array([text.strip() for text in self.fields[:, column]], dtype=object)
+
+    def codes(self, column: int) -> IntArray:
+        """A number for each row's id, from 0 in order of appearance."""
+        numbers: dict[str, int] = {}
+        texts = dict.fromkeys(self.fields[:, column])
+        codes = {text: numbers.setdefault(identity(text), len(numbers)) for text in texts}
+        return np.array([codes[text] for text in self.fields[:, column]])
 
     def values(
         self, column: int, parse: Callable[[str], float | None] | None = None
@@ -114,7 +149,7 @@ class Table:
         self.fields, self.numbers = self.fields[wanted], self.numbers[wanted]
 
     def rows_named(self, rows: BoolArray) -> str:
-        numbers = self.numbers[rows].tolist()
+        numbers = np.unique(self.numbers[rows]).tolist()
         if len(numbers) == 1:
             return f"row {numbers[0]}"
         return f"{len(numbers):,} rows ({listed(numbers, 4)})"
@@ -124,9 +159,7 @@ class Table:
         return self.report.error(text, f"row {self.numbers[row]}{name}")
 
     def note_columns(self, **columns: int | None) -> None:
-        taken = (
-            f"{role} = {quoted(self.names[i])}" for role, i in columns.items() if i is not None
-        )
+        taken = [f"{r} = {quoted(self.names[i])}" for r, i in columns.items() if i is not None]
         self.report.add("Columns", ", ".join(taken))
 
     def _differ(self, columns: list[int]) -> bool:

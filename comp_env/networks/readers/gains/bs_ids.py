@@ -1,0 +1,86 @@
+"""Which BS each row of a long table is of, and whether one id may stand for several."""
+
+import re
+
+import numpy as np
+
+from comp_env._types import Gains, IntArray
+from comp_env.networks.readers.link_budget import decibels
+from comp_env.networks.readers.report import listed, option, quoted
+from comp_env.networks.readers.tables.names import BS_SCOPE, GLOBAL_ID, SITE_WORD, natural_order
+from comp_env.networks.readers.tables.numbers import identity, is_missing
+from comp_env.networks.readers.tables.table import Table, distinct
+
+
+def number_bss(table: Table, column: int, ranked: int) -> tuple[list[str], IntArray]:
+    """The BSs' names in natural order, and each row's BS."""
+    texts = table.texts(column)
+    if (site := table.chosen.get("site")) is not None:
+        texts = np.vectorize(identity, [object])(table.texts(site)) + "/" + texts
+    ids = {text: identity(text) for text in dict.fromkeys(texts)}
+    names = {key: text for text, key in reversed(ids.items())}
+    ordered = sorted(names, key=lambda key: (natural_order(key), key))
+    number = {key: i for i, key in enumerate(ordered)}
+    bs = np.array([number[ids[text]] for text in texts])
+    if table.chosen.get("site", 0) is not None and (ranked or "bs" not in table.chosen):
+        _check_named_scopes(table, column, bs, range(len(table.names))[-ranked:])
+    return [names[key] for key in ordered], bs
+
+
+def _check_named_scopes(table: Table, column: int, bs: IntArray, among: range) -> None:
+    """Sector numbers and PCIs recur across sites and carriers."""
+    first = np.unique(bs, return_index=True)[1][bs]
+    for scope in set(table.matching(BS_SCOPE)).intersection(among) - {column}:
+        if (differs := (codes := table.codes(scope)) != codes[first]).any():
+            row, name = differs.argmax(), table.names[scope]
+            text = f"this BS has another {quoted(name)} in row {table.numbers[first[row]]}, so its"
+            raise table.error(f"{text} id may stand for several. {_remedy(name)}", row, column)
+
+
+def check_local_ids(
+    table: Table, column: int, ranked: int, ue: IntArray, bs: IntArray, gain: Gains
+) -> None:
+    """Small ids that recur under each value of an unknown column may count a site's cells."""
+    small = all(re.fullmatch(r"[12]?\d?\d|[a-z]", identity(t)) for t in set(table.texts(column)))
+    if not small or column in table.matching(GLOBAL_ID):
+        return
+    doubts, among = {}, range(len(table.names))[-ranked:]
+    for scope in set(table.unknown()).intersection(among) - set(table.matching(BS_SCOPE)):
+        texts = {t.strip() for t in set(table.fields[:10_000, scope]) if not is_missing(t)}
+        if texts <= {"0", "1"} or any(re.match(r"-\d|\d*[.,]0*[1-9]|.*\d:\d\d", t) for t in texts):
+            continue  # flags, measurements and times
+        site, named = table.codes(scope), scope in table.matching(SITE_WORD)
+        cells = distinct(site, bs)
+        if not 1.3 * distinct(bs) <= cells <= 12 * distinct(site):
+            continue
+        # A UE hears one site's cells, or else one id twice, with values as unlike as two cells'.
+        twice = distinct(ue, bs, site) > 1.1 * distinct(ue, bs) and _differ_as_cells(ue, bs, gain)
+        if named or ((twice or distinct(ue, site) < 1.2 * distinct(ue)) and len(bs) >= 1.5 * cells):
+            coded = all(re.match(r"(?!\d\d?(?:\.0)?$).*\d", t) for t in texts)
+            if (weight := named + twice + coded) or not all(map(str.islower, texts)):
+                doubts[table.names[scope]] = weight
+    if doubts:
+        names = sorted(doubts, key=lambda name: (-doubts[name], name))
+        text = (
+            f"the ids under {quoted(table.names[column])} recur for each value of {listed(names)}, "
+            f"so they may count the cells within a site. {_remedy(names[0])}"
+        )
+        if doubts[names[0]]:
+            raise table.report.error(text)
+        table.report.warn(text)
+
+
+def _differ_as_cells(ue: IntArray, bs: IntArray, gain: Gains) -> bool:
+    level, variances = decibels(gain[heard := gain > 0]), []
+    for groups in (ue * (bs.max() + 1) + bs, ue):
+        group = np.unique(groups[heard], return_inverse=True)[1]
+        means = np.bincount(group, level) / np.bincount(group)
+        variances.append(np.sum((level - means[group]) ** 2) / max(len(level) - len(means), 1))
+    return bool(variances[0] > 0.6 * variances[1])
+
+
+def _remedy(name: str) -> str:
+    return (
+        f"To tell them apart, say {option('columns', {'site': name})}, or choose with "
+        f"{option('where')}. If each id is one BS, say {option('columns', {'site': ''})}."
+    )

@@ -1,0 +1,124 @@
+"""How a network was read, as JSON from which it can be read again."""
+
+import base64
+import dataclasses
+import functools
+import io
+import json
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from comp_env._checks import require
+from comp_env.networks.base import Network
+from comp_env.networks.hexagonal import HexagonalGrid
+
+MAX_HELD_BYTES = 10_000_000
+"""A recipe names a file, but has to hold an array or a data frame."""
+
+_Options = ParamSpec("_Options")
+_Read = TypeVar("_Read", bound=Network)
+
+
+def remembered(kind: str) -> Callable[[Callable[_Options, _Read]], Callable[_Options, _Read]]:
+    """Have a reader note its call on each network, while the source is as it was read."""
+
+    def decorate(read: Callable[_Options, _Read]) -> Callable[_Options, _Read]:
+        @functools.wraps(read)
+        def reader(*args: _Options.args, **options: _Options.kwargs) -> _Read:
+            network, call = read(*args, **options), dict[str, Any](options)
+            source = args[0] if args else call.pop("source")
+            vars(network)["_origin"] = {"folder": _working_folder(), "network": network.describe()}
+            vars(network)["_recipe"] = _as_json({kind: source, **call})
+            return network
+
+        return reader
+
+    return decorate
+
+
+def origin_of(network: Network) -> dict[str, Any] | None:
+    """The working folder when a reader made this network, and what it then read."""
+    return getattr(network, "_origin", None)
+
+
+def recipe_of(given: Any, origin: dict[str, Any] | None) -> Any:
+    """What to write as JSON for the argument `network=given`.
+
+    Failures are `TypeError`s, as json's own are: Minari then warns, and still records.
+    """
+    if isinstance(given, Mapping):
+        recipe = _as_json(given) if origin else json.dumps(dict(given))
+    elif hasattr(given, "_recipe"):
+        recipe, origin = given._recipe, origin_of(given)
+    elif given is None or type(given) is HexagonalGrid:
+        return None
+    elif dataclasses.is_dataclass(given):
+        return given  # Gymnasium writes its fields
+    else:
+        raise TypeError(
+            f"a {type(given).__name__} cannot be written as JSON. Name your class, as in "
+            "network={'factory': 'module:Name'}, with its arguments as further keys"
+        )
+    if recipe is None:
+        raise TypeError(
+            f"the network was read from more than {MAX_HELD_BYTES / 1e6:g} MB in memory, too much "
+            "for a JSON spec. Save that with numpy.save or to_csv, and give the reader the path"
+        )
+    mapping = json.loads(recipe)
+    if origin:
+        mapping.setdefault("origin", origin)
+    return mapping
+
+
+def unpacked(value: Any) -> Any:
+    """A recipe, with its arrays and data frames restored."""
+    if isinstance(value, list):
+        return [unpacked(item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    if "$npy" in value:
+        return np.load(io.BytesIO(base64.b64decode(value["$npy"])), allow_pickle=False)
+    if "$frame" in value:
+        return require("pandas", "networks").DataFrame.from_dict(value["$frame"], "tight")
+    return {key: unpacked(item) for key, item in value.items()}
+
+
+def _as_json(mapping: Mapping[str, Any]) -> str | None:
+    if _size(list(mapping.values())) > MAX_HELD_BYTES:
+        return None
+    return json.dumps(dict(mapping), default=_packed, skipkeys=True)
+
+
+def _packed(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if hasattr(value, "columns"):  # as text, which is how the readers take it
+        return {"$frame": value.astype(str).where(value.notna(), "").to_dict("tight")}
+    if hasattr(value, "__array__") and np.asanyarray(value).dtype.kind in "iufc":
+        array, file = np.asanyarray(value), io.BytesIO()
+        np.save(file, np.ma.filled(array * 1.0, np.nan) if np.ma.isMA(array) else array)
+        return {"$npy": base64.b64encode(file.getvalue()).decode()}
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, Iterable) else str(value)
+
+
+def _size(source: Any) -> int:
+    """Roughly, in bytes."""
+    if isinstance(source, list | tuple):
+        return sum(map(_size, source))
+    return int(getattr(source, "nbytes", 8 * math.prod(getattr(source, "shape", ()))))
+
+
+def _working_folder() -> str:
+    try:
+        return str(Path.cwd())
+    except OSError:  # it was deleted, so the path that was read is absolute
+        return ""
