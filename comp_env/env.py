@@ -14,6 +14,7 @@ from comp_env._types import Action, FloatArray, Observation, SteeringAction
 from comp_env.action import action_space, checked_action
 from comp_env.config import FIELDS, Config
 from comp_env.info import block_info
+from comp_env.networks.env_spec import SavableSpec
 from comp_env.networks.spec import NetworkLike
 from comp_env.observation import observation_space, observe
 from comp_env.rewards import REWARDS
@@ -49,6 +50,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         ],
         "render_fps": 4,
     }
+    spec = SavableSpec(lambda env: env._scenario.network)
 
     def __init__(
         self,
