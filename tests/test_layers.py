@@ -15,7 +15,7 @@ LEVELS = [
     ["observation", "action", "info", "rewards", "rendering", "registration"],
     ["env"],
     ["wrappers"],
-    ["baselines"],
+    ["baselines", "multi_agent"],
     ["episodes", "compilation"],
     ["agents"],
     ["studies", "benchmark"],

@@ -27,7 +27,8 @@ class BlockRecord:
     # With file traffic; otherwise empty. Times are in blocks, with this one included.
     finished_ues: IntArray  # (file,), whose files were completed
     finished_delays: IntArray  # (file,), how long each took
-    waiting_ages: IntArray  # (file,), how long each of the others has waited
+    waiting_ues: IntArray  # (file,), whose still wait
+    waiting_ages: IntArray  # (file,), how long each has waited
 
     # With file traffic or a limit on the backhaul; otherwise zero.
     forwarded_mbps: FloatArray  # (J,), into each BS's site

@@ -22,7 +22,8 @@ class Served(NamedTuple):
 
     finished_ues: IntArray  # (file,), whose files it completes
     finished_delays: IntArray  # (file,), how long each took
-    waiting_ages: IntArray  # (file,), how long each of the others has waited
+    waiting_ues: IntArray  # (file,), whose still wait
+    waiting_ages: IntArray  # (file,), how long each has waited
 
 
 class FullBuffers:
@@ -37,7 +38,7 @@ class FullBuffers:
 
     def served(self, block: int, ue_rates: FloatArray) -> Served:
         """What delivering these rates would do. Nothing changes until `depart`."""
-        return Served(_NO_FILES, _NO_FILES, _NO_FILES)
+        return Served(_NO_FILES, _NO_FILES, _NO_FILES, _NO_FILES)
 
     def depart(self, block: int, ue_rates: FloatArray) -> None:
         """Close a block in which these rates were delivered."""
@@ -81,7 +82,7 @@ class Files(FullBuffers):
 
     def served(self, block: int, ue_rates: FloatArray) -> Served:
         done, ages = self._due <= ue_rates[self._ue], block + 1 - self._arrival
-        return Served(self._ue[done], ages[done], ages[~done])
+        return Served(self._ue[done], ages[done], self._ue[~done], ages[~done])
 
     def depart(self, block: int, ue_rates: FloatArray) -> None:
         self.backlog = self.backlog - ue_rates

@@ -136,6 +136,8 @@ def test_whole_blocks_agree_with_the_literal_version(seed):
         forwarded = literal.site_loads(on_air, rates, site, anchor)[0]
         assert_allclose(info["forwarded_mbps"], [10 * forwarded[s] for s in site], 1e-3, 1e-2)
         ages = np.array([block + 1 - came for queue in queues for came, _ in queue])
+        waiting_files = np.bincount(env.simulator.last_record.waiting_ues, minlength=len(gain))
+        assert waiting_files.tolist() == list(map(len, queues))
         assert reward == pytest.approx(-np.log((ages + 1) / ages).sum())
 
     finished, others = env.simulator.traffic.scores(blocks)
