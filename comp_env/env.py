@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from comp_env._checks import one_of, whole_number
+from comp_env._torchrl import teach_torchrl
 from comp_env._types import Action, FloatArray, Observation, SteeringAction
 from comp_env.action import action_space, checked_action
 from comp_env.config import FIELDS, Config
@@ -71,6 +72,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         self._viewer: Viewer | None = None
         self.observation_space = cast(gym.Space[Observation], observation_space(self._scenario))
         self.action_space = action_space(self._scenario)
+        teach_torchrl()
 
     @property
     def config(self) -> Config:

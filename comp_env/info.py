@@ -23,7 +23,7 @@ def block_info(scenario: Scenario, record: BlockRecord | None = None) -> dict[st
         for name, (length, dtype) in arrays.items()
     }
     for name in ("estimated_weighted_sum_rate", "achieved_weighted_sum_rate"):
-        info[name] = getattr(record, name, 0.0)
+        info[name] = np.float64(getattr(record, name, 0.0))  # a float, with a dtype for TorchRL
     if config.has_files:
         finished = record.finished_ues if record else np.zeros(0, np.int64)
         info["ue_files_finished"] = np.bincount(finished, minlength=ues)
