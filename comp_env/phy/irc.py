@@ -67,25 +67,26 @@ def combine(
                 heard[own, n] = where(is_own, heard[s, n], others)
                 heard[s, n] = where(is_own, 0j, heard[s, n])
             layers += is_new_layer
-    _successive_sinrs(combiner, streams + layers, power)
+    # A receiver that has all the streams meets no interference, and can skip their empty places.
+    _successive_sinrs(combiner, streams if layers == streams else 0, streams + layers, power)
     for own in range(layers):
         combiner.rate[own] = log2_1p(combiner.sinr[streams + own])
     return layers
 
 
 @step
-def _successive_sinrs(combiner: Combiner, streams: int, power: float) -> None:
+def _successive_sinrs(combiner: Combiner, first: int, stop: int, power: float) -> None:
     """Each stream's SINR against noise and the streams before it: P Σ_n |(L⁻¹h)_n|² / D_n.
 
     Adding P h hᴴ to L D Lᴴ takes one square-root-free Givens rotation for each antenna. Antenna n
     needs only D_n and column n of L, so all the streams pass through one antenna at a time.
     """
     antennas, heard, sinr, _, keep, take = combiner
-    for s in range(streams):
+    for s in range(first, stop):
         sinr[s] = spread(0.0)
     for n in range(antennas):
         diagonal = inverse = spread(1.0)  # D_n and 1/D_n, from Ψ = I
-        for s in range(streams):
+        for s in range(first, stop):
             pivot = heard[s, n]  # (L⁻¹h)_n
             weight = power / (1.0 + sinr[s])
             sinr[s] += power * abs2(pivot) * inverse
@@ -95,7 +96,7 @@ def _successive_sinrs(combiner: Combiner, streams: int, power: float) -> None:
             keep[s], take[s] = before * inverse, conj(pivot) * (weight * inverse)
         for m in range(n + 1, antennas):
             lower = spread(0j)  # L[m, n]
-            for s in range(streams):
+            for s in range(first, stop):
                 entry = heard[s, m]
-                heard[s, m] = entry - heard[s, n] * lower
-                lower = keep[s] * lower + take[s] * entry
+                heard[s, m] = entry - lower * heard[s, n]
+                lower = keep[s] * lower + entry * take[s]

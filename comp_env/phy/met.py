@@ -28,6 +28,7 @@ from comp_env.phy.lanes import (
     abs2,
     complex_table,
     conj,
+    groups_of,
     lane_numbers,
     peek,
     poke,
@@ -44,7 +45,8 @@ class Progress(NamedTuple):
     bss: int  # |J_c|
     bs_antennas: int  # M
     ue_antennas: int  # N
-    groups: int  # groups of UEs
+    trial_rows: int  # rows of eigenmodes that may be selected
+    mode_rows: int  # those, and the rows of eigenmodes past l^(MAX)
     streams: int  # streams selected
     receivers: int  # UEs served
 
@@ -53,16 +55,18 @@ class Met(NamedTuple):
     """One cluster's precoder. A *receiver* is a served UE, numbered in the order of selection.
 
     `residual` and `effective` track three runs of rows:
-    - the eigenmodes, row mode·groups + group, with a group's UEs in the lanes;
+    - the eigenmodes, each in its *slot*, row·WIDTH + lane;
     - the rows of the identity matrix, whose effective channel is G itself;
     - the receivers' eigenmodes again, packed into lanes for the IRC.
     """
 
-    residual: Table  # (cluster antenna, row), r
+    residual: Table  # (row, cluster antenna), r
+    power: Table  # (row,), ‖r‖²
     effective: Table  # (stream, row), c
+    slot: IntArray  # (seat, mode), with seats counted within the cluster
     receiver: IntArray  # (stream,), whom it serves
     layer: IntArray  # (stream,), its place among that receiver's streams
-    place: IntArray  # (receiver,), group·WIDTH + lane of that UE
+    seat: IntArray  # (receiver,)
     rank: IntArray  # (receiver,), l_k
     stream: IntArray  # (receiver, layer)
     direction: Table  # (cluster antenna,), wᴴ of the proposed eigenmode
@@ -72,16 +76,18 @@ class Met(NamedTuple):
 
 
 @allocator
-def new_met(groups: int, bss: int, ue_antennas: int, bs_antennas: int) -> Met:
+def new_met(seats: int, bss: int, ue_antennas: int, bs_antennas: int) -> Met:
     """Room for any cluster of up to this size."""
     antennas = bss * bs_antennas  # also the most streams and receivers
-    rows = groups * ue_antennas + groups_of(antennas) * (1 + ue_antennas)
+    rows = groups_of(seats * ue_antennas) + 1 + groups_of(antennas) * (1 + ue_antennas)
     return Met(
-        residual=complex_table(antennas, rows),
-        effective=complex_table(antennas, rows),
+        residual=complex_table(rows, antennas),
+        power=real_table(rows, 1),
+        effective=complex_table(antennas, rows | 1),  # an odd stride spreads over the cache's sets
+        slot=np.zeros((seats, ue_antennas), np.int64),
         receiver=np.zeros(antennas, np.int64),
         layer=np.zeros(antennas, np.int64),
-        place=np.zeros(antennas, np.int64),
+        seat=np.zeros(antennas, np.int64),
         rank=np.zeros(antennas, np.int64),
         stream=np.zeros((antennas, ue_antennas), np.int64),
         direction=complex_table(antennas, 1),
@@ -92,52 +98,51 @@ def new_met(groups: int, bss: int, ue_antennas: int, bs_antennas: int) -> Met:
 
 
 @step
-def groups_of(count: int) -> int:
-    return (count + WIDTH - 1) // WIDTH
-
-
-@step
 def receiver_row(at: Progress, group: int) -> int:
     """The first of the N rows of a group of receivers."""
-    return (at.groups + group) * at.ue_antennas + groups_of(at.bss * at.bs_antennas)
+    return at.mode_rows + groups_of(at.bss * at.bs_antennas) + group * at.ue_antennas
 
 
 @step
 def precoder_entry(met: Met, at: Progress, antenna: int, stream: int) -> complex:
     """G[antenna, stream]."""
-    row = at.groups * at.ue_antennas + antenna // WIDTH
-    entry: complex = peek(met.effective, (stream, row), antenna % WIDTH)
+    entry: complex = peek(met.effective, (stream, at.mode_rows + antenna // WIDTH), antenna % WIDTH)
     return entry
 
 
 @step
-def start(met: Met, at: Progress, modes: Table, first_group: int) -> None:
-    """With nothing selected, every row is its own residual."""
-    antennas, mode_rows = at.bss * at.bs_antennas, at.groups * at.ue_antennas
-    for group in range(at.groups):
-        for mode in range(at.ue_antennas):
-            source = (first_group + group) * at.ue_antennas + mode
-            for d in range(antennas):
-                met.residual[d, mode * at.groups + group] = modes[source, d]
-    for d in range(antennas):
-        for row in range(mode_rows, receiver_row(at, groups_of(antennas))):
-            on_diagonal = lane_numbers() == d - WIDTH * (row - mode_rows)
-            met.residual[d, row] = where(on_diagonal, 1 + 0j, 0j)
+def start(met: Met, at: Progress, seats: int) -> None:
+    """Write the identity's rows, and clear the rows that eigenmodes may not fill."""
+    antennas = at.bss * at.bs_antennas
+    for row in range(at.trial_rows - 1, receiver_row(at, groups_of(min(antennas, seats)))):
+        diagonal = lane_numbers() + WIDTH * (row - at.mode_rows)
+        for d in range(antennas):
+            met.residual[row, d] = where(diagonal == d, 1 + 0j, 0j)
             met.effective[d, row] = spread(0j)
 
 
 @step
-def propose(met: Met, at: Progress, row: int, lane: int, residual_power: float) -> int:
+def place_eigenmode(
+    met: Met, at: Progress, seat: int, mode: int, slot: int, source: Table, row: int, lane: int
+) -> None:
+    """With nothing selected, an eigenmode is its own residual."""
+    met.slot[seat, mode] = slot
+    for d in range(at.bss * at.bs_antennas):
+        poke(met.residual, (slot // WIDTH, d), slot % WIDTH, peek(source, (row, d), lane))
+
+
+@step
+def propose(met: Met, at: Progress, seat: int, row: int, lane: int, residual_power: float) -> int:
     """Prepare the eigenmode in this row and lane, of this ‖r‖², as the next stream.
 
     Returns the number of receivers that there would be.
     """
-    receiver = _receiver_for(met, at, row % at.groups, lane)
+    receiver = _receiver_for(met, at, seat)
     met.receiver[at.streams], met.layer[at.streams] = receiver, met.rank[receiver]
     norm = sqrt(spread(residual_power))
     scale = 1.0 / norm
     for d in range(at.bss * at.bs_antennas):
-        met.direction[d] = scale * peek(met.residual, (d, row), lane)
+        met.direction[d] = scale * peek(met.residual, (row, d), lane)
     for k in range(at.receivers):
         spare = norm  # γz
         for layer in range(met.rank[k]):
@@ -150,18 +155,18 @@ def propose(met: Met, at: Progress, row: int, lane: int, residual_power: float) 
 
 
 @step
-def _receiver_for(met: Met, at: Progress, group: int, lane: int) -> int:
+def _receiver_for(met: Met, at: Progress, seat: int) -> int:
     """The UE's receiver number. A UE not yet served is copied to the first free receiver lane."""
-    place = group * WIDTH + lane
     for k in range(at.receivers):
-        if met.place[k] == place:
+        if met.seat[k] == seat:
             return k
     k = at.receivers
-    met.place[k], met.rank[k] = place, 0
+    met.seat[k], met.rank[k] = seat, 0
     for mode in range(at.ue_antennas):
-        source, target = mode * at.groups + group, receiver_row(at, k // WIDTH) + mode
+        source, lane = met.slot[seat, mode] // WIDTH, met.slot[seat, mode] % WIDTH
+        target = receiver_row(at, k // WIDTH) + mode
         for d in range(at.bss * at.bs_antennas):
-            poke(met.residual, (d, target), k % WIDTH, peek(met.residual, (d, source), lane))
+            poke(met.residual, (target, d), k % WIDTH, peek(met.residual, (source, d), lane))
         for s in range(at.streams):
             poke(met.effective, (s, target), k % WIDTH, peek(met.effective, (s, source), lane))
     return k
@@ -174,7 +179,7 @@ def effective_with_proposal(met: Met, at: Progress, first: int, rows: int, out: 
     for row in range(rows):
         total = spread(0j)
         for d in range(at.bss * at.bs_antennas):
-            total += met.residual[d, first + row] * conj(met.direction[d])
+            total += met.residual[first + row, d] * conj(met.direction[d])
         out[new, row] = total  # γw = r w
     for k in range(at.receivers):
         rank = met.rank[k]
@@ -186,11 +191,11 @@ def effective_with_proposal(met: Met, at: Progress, first: int, rows: int, out: 
                 spare = met.spare[row] if layer else out[new, row]
                 out[s, row] = cos * old - sin * spare
                 if layer + 1 < rank:
-                    met.spare[row] = cos * spare + conj(sin) * old
+                    met.spare[row] = cos * spare + old * conj(sin)
 
 
 @step
-def accept(met: Met, at: Progress, trial_rows: int) -> Progress:
+def accept(met: Met, at: Progress) -> Progress:
     """Select the proposed eigenmode.
 
     Only rows that can still be selected need their residual kept: for the others γw = r w serves
@@ -198,15 +203,19 @@ def accept(met: Met, at: Progress, trial_rows: int) -> Progress:
     """
     new, receiver = at.streams, met.receiver[at.streams]
     receivers = max(at.receivers, receiver + 1)
-    rows = receiver_row(at, groups_of(receivers))
-    effective_with_proposal(met, at, 0, rows, met.effective)
-    for d in range(at.bss * at.bs_antennas):
-        direction = met.direction[d]
-        for row in range(trial_rows):
-            met.residual[d, row] -= met.effective[new, row] * direction  # r' = r − (γw) wᴴ
+    effective_with_proposal(met, at, 0, receiver_row(at, groups_of(receivers)), met.effective)
+    for row in range(at.trial_rows):
+        reach, power = met.effective[new, row], spread(0.0)
+        for d in range(at.bss * at.bs_antennas):
+            residual = met.residual[row, d] - met.direction[d] * reach
+            met.residual[row, d] = residual  # r' = r − (γw) wᴴ
+            power += abs2(residual)
+        met.power[row] = power
     met.stream[receiver, met.rank[receiver]] = new
     met.rank[receiver] += 1
-    return Progress(at.bss, at.bs_antennas, at.ue_antennas, at.groups, new + 1, receivers)
+    return Progress(
+        at.bss, at.bs_antennas, at.ue_antennas, at.trial_rows, at.mode_rows, new + 1, receivers
+    )
 
 
 @step

@@ -97,11 +97,11 @@ def _unit_interval(bits: np.uint64) -> np.float32:
 def _box_muller(u: Lanes, v: Lanes) -> Lanes:
     """CN(0, 1) from two uniforms: the power −ln u is exponential, and the phase uniform."""
     amplitude = sqrt(math.log(2) * log2_1p((1.0 - u) / u))
-    # Short Taylor series are exact to float32 within ±π/4. Squaring twice fills the circle.
+    # Short Taylor series are exact to float32 within ±π/4. Doubling twice fills the circle.
     x = (v - 0.5) * (math.pi / 2)
     x2 = x * x
     cos = 1.0 - x2 * (1 / 2 - x2 * (1 / 24 - x2 * (1 / 720 - x2 * (1 / 40320))))
     sin = x * (1.0 - x2 * (1 / 6 - x2 * (1 / 120 - x2 * (1 / 5040 - x2 * (1 / 362880)))))
-    phase = as_complex(cos, sin)
-    phase *= phase
-    return amplitude * (phase * phase)
+    for _ in range(2):
+        cos, sin = cos * cos - sin * sin, 2.0 * (cos * sin)
+    return amplitude * as_complex(cos, sin)

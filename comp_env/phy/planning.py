@@ -18,13 +18,18 @@ from comp_env._checks import (
     whole_number,
 )
 from comp_env._types import Channel, FloatArray, Gains, IntArray, Membership
-from comp_env.phy.clusters import Clusters, Seats, describe_clusters
+from comp_env.phy.clusters import Clusters, describe_clusters, seats_by_ue
 from comp_env.phy.eigenmodes import find_eigenmodes
 from comp_env.phy.plans import Plans, checked_weights, weighted_sums
 from comp_env.phy.search import Streams, search_clusters
 
-_MARGINS = {"ranked": 0.1, "exhaustive": np.inf}
-_BATCH_ENTRIES = 4096  # lanes entries planned at a time: 256 kB, which stays in the L2 cache
+# The narrow margin, the usual one, and more for each stream past a UE's first: with all UEs, and
+# with those that have data. A few UEs take many streams each, which is harder to forecast.
+_MARGINS = {
+    "ranked": [(0.02, 0.1, 0.0), (0.02, 0.1, 0.2)],
+    "exhaustive": [(np.inf, np.inf, 0.0)] * 2,
+}
+_BATCH_ENTRIES = 40_000  # channel entries planned at a time: 320 kB, which stays in the L2 cache
 
 
 class ClusterPlanner:
@@ -47,33 +52,45 @@ class ClusterPlanner:
         threads: int = 1,
         estimate_of: IntArray | None = None,
     ) -> None:
-        self._clusters = describe_clusters(gain, membership)
+        estimate_of = np.zeros(len(membership), int) if estimate_of is None else estimate_of
+        order = np.argsort(estimate_of, kind="stable")
+        self._clusters = describe_clusters(gain, membership, order)
+        self._bss = self._clusters.bss[np.argsort(order)]
         self._antennas = self._clusters.bss.shape[1] * bs_antennas
         self._max_rank = min(max_rank or ue_antennas, ue_antennas)
         self._data_fraction = data_fraction
-        self._margin = _MARGINS[search]
+        self._margins = _MARGINS[search]
         self._threads = threads
 
         self._ue_antennas, self._ues = ue_antennas, len(gain)
-        self._estimate_of = np.zeros(len(membership), int) if estimate_of is None else estimate_of
-        self._batches = self._batched(self._clusters)
+        self._first_of_estimate = [0, *np.cumsum(np.bincount(estimate_of)).tolist()]
 
     @functools.cached_property
-    def _seats(self) -> Seats:
-        return Seats(self._clusters, self._ues)
+    def _seats(self) -> IntArray:
+        return seats_by_ue(self._clusters, self._ues)
 
-    def _batched(self, clusters: Clusters) -> list[tuple[int, int]]:
-        """Runs of clusters that plan on the same estimate, and fit in the cache."""
-        batch = clusters.first_group[:-1] * self._ue_antennas * self._antennas // _BATCH_ENTRIES
-        starts = np.flatnonzero(np.diff(batch, prepend=-1) | np.diff(self._estimate_of, prepend=0))
-        return list(itertools.pairwise([*starts.tolist(), len(batch)]))
+    def _work(self, ues: IntArray | None) -> tuple[Clusters, list[tuple[int, int, int]]]:
+        """The clusters with these UEs alone, and their batches: (estimate, first, stop)."""
+        clusters, batches = self._clusters, []
+        if ues is not None:
+            seats = self._seats[ues]
+            clusters = clusters.keeping(np.sort(seats[seats >= 0]))
+        first_seat, room = (
+            clusters.first_seat,
+            _BATCH_ENTRIES // self._ue_antennas // self._antennas,
+        )
+        for estimate, (first, end) in enumerate(itertools.pairwise(self._first_of_estimate)):
+            while first < end:
+                stop = min(end, int(first_seat.searchsorted(first_seat[first] + room + 1)))
+                batches.append((estimate, first, stop))
+                first = stop
+        return clusters, batches
 
     def decompose(self, estimates: Sequence[Channel], ues: IntArray | None = None) -> None:
         """Only the SVDs of `plan`, for timing them."""
-        clusters = self._clusters if ues is None else self._seats.only(ues)
-        for first, stop in self._batches if ues is None else self._batched(clusters):
-            estimate = estimates[self._estimate_of[first]]
-            find_eigenmodes(estimate, clusters, first, stop, self._max_rank)
+        clusters, batches = self._work(ues)
+        for estimate, first, stop in batches:
+            find_eigenmodes(estimates[estimate], clusters, first, stop, self._max_rank)
 
     def plan(
         self, estimates: Sequence[Channel], weights: FloatArray, ues: IntArray | None = None
@@ -83,19 +100,20 @@ class ClusterPlanner:
         Only their rows of the estimates are read. Each estimate is contiguous complex64, and
         `weights` float64.
         """
-        clusters = self._clusters if ues is None else self._seats.only(ues)
+        clusters, batches = self._work(ues)
         shape = (len(clusters.sizes), self._antennas)
         out = Streams(
-            np.full(shape, -1), np.zeros(shape), np.zeros((*shape, self._antennas), np.complex64)
+            number=np.zeros(shape[0], np.int64),
+            ue=np.full(shape, -1),
+            sinr=np.zeros(shape),
+            precoder=np.zeros((*shape, self._antennas), np.complex64),
         )
-        # Shared: each thread takes the next batch when it is free.
-        batches = iter(self._batches if ues is None else self._batched(clusters))
+        waiting = iter(batches)  # shared: each thread takes the next batch when it is free
 
         def plan_batches() -> None:
-            for first, stop in batches:
-                estimate = estimates[self._estimate_of[first]]
-                modes = find_eigenmodes(estimate, clusters, first, stop, self._max_rank)
-                limits = (self._ue_antennas, self._max_rank, self._margin)
+            for estimate, first, stop in waiting:
+                modes = find_eigenmodes(estimates[estimate], clusters, first, stop, self._max_rank)
+                limits = (self._ue_antennas, self._max_rank, self._margins[ues is not None])
                 search_clusters(modes, clusters, first, stop, weights, *limits, out)
 
         extra = self._threads - 1
@@ -108,11 +126,11 @@ class ClusterPlanner:
         return Plans(
             weighted_rate=weighted_sums(out.ue, stream_rate, weights),
             sum_rate=stream_rate.sum(axis=1),
-            streams=(out.ue >= 0).sum(axis=1),
+            streams=out.number,
             stream_ue=out.ue,
             stream_rate=stream_rate,
             precoder=out.precoder,
-            bss=clusters.bss,
+            bss=self._bss,
             channel_shape=estimates[0].shape,
             data_fraction=self._data_fraction,
         )

@@ -2,7 +2,7 @@
 
 Each round adds the eigenmode that raises the weighted sum rate most, until none raises it. Trials
 are scored in the order of a cheap forecast, until the next forecast is too far behind the best
-score: by more than `margin` times a mean stream's rate. An infinite margin scores every trial.
+score: by more than a *margin* times a mean stream's rate. An infinite margin scores every trial.
 """
 
 from typing import NamedTuple
@@ -13,26 +13,27 @@ from comp_env._jit import kernel, step
 from comp_env._types import ComplexArray, FloatArray, IntArray
 from comp_env.phy.clusters import Clusters
 from comp_env.phy.irc import Combiner, combine, new_combiner
-from comp_env.phy.lanes import WIDTH, as_table, largest_lane, maximum, peek, poke, spread
+from comp_env.phy.lanes import WIDTH, as_table, groups_of, largest_lane, maximum, peek, poke, spread
 from comp_env.phy.met import (
     Met,
     Progress,
     accept,
     bs_load,
     effective_with_proposal,
-    groups_of,
     new_met,
     precoder_entry,
     propose,
     receiver_row,
     start,
 )
-from comp_env.phy.ranking import Trials, forecast_trials, new_trials, open_trials, take_best_trial
+from comp_env.phy.ranking import bound_trials, take_best_trial
+from comp_env.phy.trials import Trials, new_modes, new_trials, open_trials
 
 
 class Streams(NamedTuple):
     """The search's output. A cluster's streams come first, and padding follows."""
 
+    number: IntArray  # (cluster,), how many
     ue: IntArray  # (cluster, stream), padded with −1
     sinr: FloatArray  # (cluster, stream), under IRC-SIC
     precoder: ComplexArray  # (cluster, stream, cluster antenna), √P^(c) Gᵀ
@@ -40,52 +41,79 @@ class Streams(NamedTuple):
 
 @kernel
 def search_clusters(
-    eigenmodes: FloatArray,
+    eigenmodes: tuple[FloatArray, FloatArray],
     clusters: Clusters,
     first: int,
     stop: int,
     weights: FloatArray,
     ue_antennas: int,
     max_rank: int,
-    margin: float,
+    margins: tuple[float, float, float],
     out: Streams,
 ) -> None:
     """Plan clusters first … stop − 1 into `out`, from what `find_eigenmodes` returned for them."""
-    bss, antennas, first_group = clusters.bss.shape[1], eigenmodes.shape[1], clusters.first_group
-    bs_antennas, groups = antennas // bss, 0
+    vectors, power = eigenmodes
+    modes = new_modes(as_table(vectors), as_table(power), len(power))
+    bss, antennas, first_seat = clusters.bss.shape[1], vectors.shape[1], clusters.first_seat
+    bs_antennas, seats = antennas // bss, 0
     for cluster in range(first, stop):
-        groups = max(groups, first_group[cluster + 1] - first_group[cluster])
-    met = new_met(groups, bss, ue_antennas, bs_antennas)
-    trials = new_trials(groups * max_rank, bss, antennas)
+        seats = max(seats, first_seat[cluster + 1] - first_seat[cluster])
+    met = new_met(seats, bss, ue_antennas, bs_antennas)
+    trials = new_trials(seats, max_rank, bss, antennas)
     combiner, sinr = new_combiner(ue_antennas, antennas), np.zeros(antennas, np.float32)
 
     for cluster in range(first, stop):
-        ues = clusters.ues[first_group[cluster] : first_group[cluster + 1]]
+        ues = clusters.ues[first_seat[cluster] : first_seat[cluster + 1]]
         if not len(ues):
             continue
-        at = Progress(clusters.sizes[cluster], bs_antennas, ue_antennas, len(ues), 0, 0)
-        start(met, at, as_table(eigenmodes), first_group[cluster] - first_group[first])
-        open_trials(trials, met, at, max_rank, ues, weights)
-        rows, best_rate, best_sinr = at.groups * max_rank, 0.0, out.sinr[cluster]
+        trial_rows = groups_of(len(ues) * max_rank)
+        mode_rows = trial_rows + groups_of(len(ues) * (ue_antennas - max_rank))
+        at = Progress(
+            clusters.sizes[cluster], bs_antennas, ue_antennas, trial_rows, mode_rows, 0, 0
+        )
+        start(met, at, len(ues))
+        open_trials(trials, met, at, modes, first_seat[cluster] - first_seat[first], ues, weights)
+        best_rate, best_sinr = 0.0, out.sinr[clusters.number[cluster]]
 
         while at.streams < at.bss * bs_antennas:
-            forecast_trials(trials, met, at, rows)
-            best_row = best_lane = -1
+            bound_trials(trials, met, at)
+            best_row, best_lane, is_proposed = -1, -1, False
+            slack = 1 + _margin(at, len(ues), margins) / (at.streams + 1)
             while True:
-                forecast, row, lane = take_best_trial(trials, rows)
-                if not (forecast > 0 and forecast * (1 + margin / (at.streams + 1)) >= best_rate):
+                row, lane = take_best_trial(trials, met, at, best_rate / slack)
+                if row < 0:
                     break
                 rate = _score(met, at, trials, combiner, row, lane, sinr)
-                if rate > best_rate:
+                is_proposed = rate > best_rate
+                if is_proposed:
                     best_rate, best_row, best_lane = rate, row, lane
                     for s in range(at.streams + 1):
                         best_sinr[s] = sinr[s]
             if best_row < 0:
                 break
-            _propose_winner(met, at, trials, best_row, best_lane, best_sinr)
-            at = accept(met, at, rows)
+            if not is_proposed:
+                _propose_trial(met, at, trials, best_row, best_lane)
+            _note_winner(at, trials, best_row, best_lane, best_sinr)
+            at = accept(met, at)
 
-        _write_plan(out, cluster, met, at, ues)
+        _write_plan(out, clusters.number[cluster], met, at, ues)
+
+
+@step
+def _margin(at: Progress, ues: int, margins: tuple[float, float, float]) -> float:
+    """The forecast falls short only where streams crowd each other."""
+    narrow, usual, per_layer = margins
+    antennas, layers = at.bss * at.bs_antennas, at.streams - at.receivers
+    is_alone = not at.streams or ues == 1  # no other UE's stream: the forecast is an upper bound
+    has_room = not layers and 3 * at.streams <= antennas and 2 * ues >= 3 * antennas
+    return narrow if is_alone or has_room else usual + per_layer * layers
+
+
+@step
+def _propose_trial(met: Met, at: Progress, trials: Trials, row: int, lane: int) -> int:
+    trials.stream_weight[at.streams] = peek(trials.weight, row, lane)
+    seat = int(peek(trials.seat, row, lane))
+    return propose(met, at, seat, row, lane, peek(trials.residual, row, lane))
 
 
 @step
@@ -102,8 +130,7 @@ def _score(
 
     It counts all N eigenmodes of each receiver, and so the leakage into the unselected ones.
     """
-    receivers = propose(met, at, row, lane, peek(trials.residual, row, lane))
-    trials.stream_weight[at.streams] = peek(trials.weight, row, lane)
+    receivers = _propose_trial(met, at, trials, row, lane)
     power, streams = peek(trials.power, row, lane), at.streams + 1
     total = 0.0
     for group in range(groups_of(receivers)):
@@ -118,13 +145,9 @@ def _score(
 
 
 @step
-def _propose_winner(
-    met: Met, at: Progress, trials: Trials, row: int, lane: int, sinr: FloatArray
-) -> None:
-    """Propose this trial again, and base the next forecasts on the SINRs that it gives."""
-    propose(met, at, row, lane, peek(trials.residual, row, lane))
+def _note_winner(at: Progress, trials: Trials, row: int, lane: int, sinr: FloatArray) -> None:
+    """Close this trial, and base the next forecasts on the SINRs that it gives."""
     poke(trials.least_residual, row, lane, np.inf)
-    trials.stream_weight[at.streams] = peek(trials.weight, row, lane)
     for s in range(at.streams + 1):
         trials.stream_gain[s] = sinr[s] / peek(trials.power, row, lane)
 
@@ -136,8 +159,8 @@ def _write_plan(out: Streams, cluster: int, met: Met, at: Progress, ues: IntArra
     for member in range(at.bss):
         largest = maximum(largest, bs_load(met, at, member))
     amplitude = np.float32(1.0) / np.sqrt(largest_lane(largest))
+    out.number[cluster] = at.streams
     for s in range(at.streams):
-        place = met.place[met.receiver[s]]
-        out.ue[cluster, s] = ues[place // WIDTH, place % WIDTH]
+        out.ue[cluster, s] = ues[met.seat[met.receiver[s]]]
         for d in range(at.bss * at.bs_antennas):
             out.precoder[cluster, s, d] = amplitude * precoder_entry(met, at, d, s)

@@ -163,11 +163,11 @@ def test_only_the_ues_with_data_are_read_and_each_cluster_plans_on_its_own_estim
     env, rng = CoMPClusteringEnv(), np.random.default_rng(count)
     env.reset(seed=0)
     now = env.simulator
-    ues = np.sort(rng.choice(210, count, replace=False))
+    ues, search = np.sort(rng.choice(210, count, replace=False)), "exhaustive"
     estimates = np.full((2, *now.estimate.shape), np.nan, np.complex64)
     estimates[:, ues] = now.estimate[ues], now.estimate[ues, ..., ::-1]
     estimate_of, weights = rng.integers(2, size=len(now.membership)), now.fairness.weights
-    planner = ClusterPlanner(now.gain, now.membership, 4, 4, estimate_of=estimate_of)
+    planner = ClusterPlanner(now.gain, now.membership, 4, 4, search=search, estimate_of=estimate_of)
     plans = planner.plan(list(estimates), weights, ues)
 
     has_data = now.membership[:, now.gain[ues].argmax(axis=1)].any(axis=1)
@@ -175,24 +175,28 @@ def test_only_the_ues_with_data_are_read_and_each_cluster_plans_on_its_own_estim
     assert not plans.precoder[~has_data].any()
     assert not plans.weighted_rate[~has_data].any()
     for which, estimate in enumerate(estimates if count else []):
-        alone = plan_clusters(estimate[ues], now.gain[ues], weights[ues], now.membership)
+        alone = plan_clusters(
+            estimate[ues], now.gain[ues], weights[ues], now.membership, search=search
+        )
         own = estimate_of == which
         assert_array_equal(plans.stream_ue[own], np.append(ues, -1)[alone.stream_ue[own]])
-        assert_allclose(plans.weighted_rate[own], alone.weighted_rate[own], rtol=1e-4)
+        assert_array_equal(plans.weighted_rate[own], alone.weighted_rate[own])
     singles = now.membership.sum(axis=1) == 1
     rates = rates_of_selections(estimates[0], plans, singles[None])[0]
     assert set(np.flatnonzero(rates > 0)) == set(plans.stream_ue[singles].flat) - {-1}
 
 
-def test_the_ranked_search_ends_as_the_exhaustive_one():
-    env, same = CoMPClusteringEnv(), []
-    observation, _ = env.reset(seed=100)
-    for _ in range(12):
-        now = env.simulator
-        inputs = (now.estimate, now.gain, now.fairness.weights, now.membership)
-        same += list(plan_clusters(*inputs, search="exhaustive").sum_rate == now.plans.sum_rate)
-        observation = env.step(greedy(observation))[0]
-    assert np.mean(same) >= 0.999
+@pytest.mark.parametrize(("traffic", "blocks"), [("full_buffer", 12), ("files", 60)])
+def test_the_ranked_search_ends_as_the_exhaustive_one(traffic, blocks):
+    envs = [CoMPClusteringEnv(traffic=traffic, search=each) for each in ("ranked", "exhaustive")]
+    observation, _ = envs[0].reset(seed=100)
+    envs[1].reset(seed=100)
+    now, same = envs[0].simulator, []
+    for _ in range(blocks):
+        best = envs[1].simulator.planner.plan(now.channels.estimates, now.weights, now.planned_ues)
+        same += list((best.sum_rate == now.plans.sum_rate)[best.streams > 0])
+        observation = envs[0].step(greedy(observation))[0]
+    assert np.mean(same) >= 0.9995
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ from comp_env.phy.lanes.arithmetic import (
     where,
 )
 from comp_env.phy.lanes.logarithm import log2_1p
-from comp_env.phy.lanes.tables import as_table, complex_table, peek, poke, real_table
+from comp_env.phy.lanes.tables import as_table, complex_table, groups_of, peek, poke, real_table
 from comp_env.phy.lanes.transfer import gather, store
 from comp_env.phy.lanes.vector_types import WIDTH, Lanes, Table
 
@@ -38,6 +38,7 @@ __all__ = [
     "complex_table",
     "conj",
     "gather",
+    "groups_of",
     "lane_numbers",
     "largest_lane",
     "log2_1p",

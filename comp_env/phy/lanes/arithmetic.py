@@ -37,10 +37,18 @@ def _subtract(builder: Any, a: _Parts, b: _Parts) -> _Parts:
 
 
 def _multiply(builder: Any, a: _Parts, b: _Parts) -> _Parts:
-    terms = [builder.fmul(x, y, flags=_FUSE) for x in a for y in b]
-    if len(terms) < 4:
-        return terms
-    return _subtract(builder, terms[:1], terms[3:]) + _add(builder, terms[1:2], terms[2:3])
+    if len(a) + len(b) < 4:
+        return [builder.fmul(x, y, flags=_FUSE) for x in a for y in b]
+    # The products with b's real part are the fused ones. Left to choose, LLVM would go by the code
+    # around, and an edit there would change the last bit of a seed's results.
+    rest = [builder.fneg(builder.fmul(a[1], b[1])), builder.fmul(a[0], b[1])]
+    return [_call(builder, "fmuladd", x, b[0], y) for x, y in zip(a, rest, strict=True)]
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    shape = ir.FunctionType(FLOATS, [FLOATS] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f32")
+    return builder.call(function, vectors)
 
 
 def _divide(builder: Any, a: _Parts, b: _Parts) -> _Parts:
@@ -126,12 +134,7 @@ def abs2(typing: Any, z: Any) -> Any:
 
 @primitive
 def sqrt(typing: Any, x: Any) -> Any:
-    def emit(builder: Any, x: _Parts) -> _Parts:
-        shape = ir.FunctionType(FLOATS, [FLOATS])
-        root = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{WIDTH}f32")
-        return [builder.call(root, x)]
-
-    return _elementwise(REAL(x), emit)
+    return _elementwise(REAL(x), lambda builder, x: [_call(builder, "sqrt", *x)])
 
 
 @primitive

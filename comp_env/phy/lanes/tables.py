@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from comp_env._jit import allocator
+from comp_env._jit import allocator, step
 from comp_env.phy.lanes.vector_types import COMPLEX, REAL, WIDTH, Table, primitive
 
 
@@ -46,6 +46,12 @@ def as_table(typing: Any, floats: Any) -> Any:
         return impl_ret_borrowed(context, builder, table, view._getvalue())
 
     return table(floats), lower
+
+
+@step
+def groups_of(count: int) -> int:
+    """How many entries it takes to give this many numbers a lane each."""
+    return (count + WIDTH - 1) // WIDTH
 
 
 @allocator
@@ -121,6 +127,7 @@ def poke(typing: Any, table: Any, index: Any, lane: Any, number: Any) -> Any:
         pointers = _lane_pointers(context, builder, signature, values)
         parts = cgutils.unpack_tuple(builder, values[3], 2) if len(pointers) == 2 else values[3:]
         for part, pointer in zip(parts, pointers, strict=True):
-            builder.store(part, pointer)
+            # Atomic only to keep LLVM from turning a loop of these into scatters, which are slow.
+            builder.store_atomic(part, pointer, "unordered", 4)
 
     return types.void(table, index, types.intp, table.number), lower
