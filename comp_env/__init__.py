@@ -31,6 +31,6 @@ _register_ids()
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name == "studies":  # on first use, since training's workers have no need of it
-        return importlib.import_module("comp_env.studies")
+    if name in ("multi_agent", "studies"):  # on first use: one needs an extra, the other is slow
+        return importlib.import_module(f"comp_env.{name}")
     raise AttributeError(f"module 'comp_env' has no attribute {name!r}")
