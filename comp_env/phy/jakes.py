@@ -18,8 +18,8 @@ from comp_env.phy.noise import GaussianStream
 
 PATHS = 16
 _PATH_DEVIATION = np.array([PATHS**-0.5], np.float32)
-_WINDOW_BLOCKS = 16  # a file seldom lasts longer
-_WINDOW_ENTRIES = 80_000_000  # of all UEs together: 640 MB
+WINDOW_BLOCKS = 16  # a file seldom lasts longer
+WINDOW_ENTRIES = 80_000_000  # of all UEs together: 640 MB
 
 
 class JakesFading:
@@ -44,8 +44,8 @@ class JakesFading:
         angles = np.pi * (np.arange(PATHS) + rotation[:, None]) / PATHS
         self._radians = 2 * np.pi * doppler[:, None] * np.cos(angles)  # (ue, path), in one block
 
-        room = _WINDOW_ENTRIES // (gain.size * correlation.entries)
-        for blocks in range(_WINDOW_BLOCKS, 0, -1):
+        room = WINDOW_ENTRIES // (gain.size * correlation.entries)
+        for blocks in range(WINDOW_BLOCKS, 0, -1):
             times = np.subtract.outer(np.arange(blocks), delays)
             self._times, rows = np.unique(times, return_inverse=True)
             if len(self._times) <= room:

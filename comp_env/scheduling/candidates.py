@@ -28,6 +28,7 @@ def candidate_clusters(gain: ArrayLike, max_cluster_size: int) -> Membership:
     return np.concatenate(tables)
 
 
-def candidate_bound(ues: int, bss: int, max_cluster_size: int) -> int:
-    """The most candidates possible: of each size, one for each UE, or all sets of that size."""
-    return sum(min(ues, math.comb(bss, size)) for size in range(1, max_cluster_size + 1))
+def candidate_bounds(ues: int, bss: int, max_cluster_size: int) -> dict[int, int]:
+    """The most candidates possible of each size: one for each UE, or all sets of that size."""
+    sizes = range(1, min(max_cluster_size, bss) + 1)
+    return {size: min(ues, math.comb(bss, size)) for size in sizes}

@@ -8,6 +8,7 @@ import numpy as np
 
 from comp_env.config import Config
 from comp_env.networks.base import Network, bs_sites
+from comp_env.simulation.size import check_entries
 
 _PILOT_SETTINGS = ("channel_profile", "pilot_fraction", "bs_to_ue_power_db")
 _DELAYS = ("csi_delay_s", "backhaul_latency_s")
@@ -40,8 +41,9 @@ def _sample(config: Config, network: Network) -> _Sample:
     return _Sample(network.fading(config, drop, rng) is not None, spans)
 
 
-def check_combination(config: Config, network: Network, ues: int) -> None:
+def check_combination(config: Config, network: Network, ues: int, bss: int) -> None:
     _check_pilots(config, ues)
+    channel_entries = ues * bss * config.ue_antennas * config.bs_antennas
     if config.reward == "file_delay" and not config.has_files:
         raise ValueError(
             "reward='file_delay' has no meaning with traffic='full_buffer'. Set traffic='files', "
@@ -50,6 +52,9 @@ def check_combination(config: Config, network: Network, ues: int) -> None:
     for name in (name for name in _DELAYS if getattr(config, name)):
         seconds = getattr(config, name)
         if _sample(config, network).own_fading:
+            # Each of the blocks since is kept.
+            kept = int(min(config.csi_ages[1], config.blocks))
+            check_entries("past channels", kept * channel_entries, name)
             if round(seconds / config.block_s, 9) % 1:
                 raise ValueError(
                     f"{name}={seconds:g} must be a whole number of blocks of block_s="

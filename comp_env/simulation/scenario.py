@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -13,11 +14,9 @@ from comp_env._types import Gains, Membership
 from comp_env.config import Config, given_settings
 from comp_env.networks.base import Drop, Network
 from comp_env.networks.spec import NetworkLike, as_network
-from comp_env.scheduling.candidates import candidate_bound, candidate_clusters
+from comp_env.scheduling.candidates import candidate_bounds, candidate_clusters
 from comp_env.simulation.combinations import NoEffectWarning, check_combination, idle_settings
-
-MAX_ENTRIES = 50_000_000
-"""The most entries that one block's channel, membership table or precoders may have."""
+from comp_env.simulation.size import ClusterCounts, check_entries, check_memory
 
 
 class RandomStreams(NamedTuple):
@@ -65,9 +64,16 @@ class Scenario:
 
     def candidates(self, gain: Gains) -> Membership:
         """The clusters on offer in a drop with these gains."""
-        if self.fixed_clusters is not None:
-            return self.fixed_clusters
-        return candidate_clusters(gain, self.config.max_cluster_size)
+        membership = self.fixed_clusters
+        if membership is None:
+            membership = candidate_clusters(gain, self.config.max_cluster_size)
+        # A user's network can crowd its UEs onto a few BSs, which only a drop shows.
+        cluster, bs = np.nonzero(membership)
+        anchored = np.bincount(gain.argmax(axis=1), minlength=self.bss)
+        sizes, seats = np.bincount(cluster, minlength=1), np.bincount(cluster, anchored[bs], 1)
+        counts = ClusterCounts(len(membership), *map(int, (sizes.max(), seats.sum(), seats.max())))
+        check_memory(self.config, self.ues, self.bss, counts)
+        return membership
 
 
 def build_scenario(
@@ -91,26 +97,24 @@ def build_scenario(
     ues, bss = network.size(config)
     if ues < 1 or bss < 1:
         raise ValueError(f"A network needs a UE and a BS; this one has {ues} UEs and {bss} BSs.")
-    _check_size(
+    check_entries(
         "channel",
         ues * bss * config.ue_antennas * config.bs_antennas,
         "the network (rings, ues_per_bs), ue_antennas or bs_antennas",
     )
 
     fixed = _fixed_clusters(config, network, bss)
-    if fixed is None:
-        largest = min(config.max_cluster_size, bss)
-        slots = candidate_bound(ues, bss, largest)
-    else:
-        slots, largest = len(fixed), int(fixed.sum(axis=1).max())
-    _check_size("membership table", slots * bss, "the network or max_cluster_size")
-    _check_size(
+    counts = _expected_counts(config, ues, bss, fixed)
+    slots, largest = counts.clusters, counts.most_bss
+    check_entries("membership table", slots * bss, "the network or max_cluster_size")
+    check_entries(
         "precoders",
         slots * (largest * config.bs_antennas) ** 2,
         "the network, max_cluster_size or bs_antennas",
     )
+    check_memory(config, ues, bss, counts)
 
-    check_combination(config, network, ues)
+    check_combination(config, network, ues, bss)
     for name, reason in idle_settings(config, network).items():
         if name in given:
             warnings.warn(f"{name} has no effect {reason}.", NoEffectWarning, stacklevel=3)
@@ -123,14 +127,16 @@ def _fixed_clusters(config: Config, network: Network, bss: int) -> Membership | 
     if config.scheme == "full":
         return np.ones((1, bss), dtype=bool)
     if config.scheme == "scp":
-        _check_size("membership table", bss * bss, "the network")
+        check_entries("membership table", bss * bss, "the network")
         return np.eye(bss, dtype=bool)
     return checked_membership(network.static_clusters(config), bss)
 
 
-def _check_size(what: str, entries: int, remedy: str) -> None:
-    if entries > MAX_ENTRIES:
-        raise ValueError(
-            f"The scenario is too large: a block's {what} would have {entries:,} entries, and the "
-            f"limit is {MAX_ENTRIES:,}. Reduce {remedy}."
-        )
+def _expected_counts(config: Config, ues: int, bss: int, fixed: Membership | None) -> ClusterCounts:
+    """With as many candidates as there can be, and the UEs spread evenly over the BSs."""
+    if fixed is None:
+        of_size = candidate_bounds(ues, bss, config.max_cluster_size)
+    else:
+        of_size = Counter(fixed.sum(axis=1).tolist())
+    seats = sum(size * count for size, count in of_size.items()) * ues // bss
+    return ClusterCounts(sum(of_size.values()), max(of_size), seats, max(of_size) * ues // bss)

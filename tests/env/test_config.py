@@ -10,8 +10,10 @@ import comp_env
 from comp_env import CoMPClusteringEnv, Config, NoEffectWarning
 from comp_env import config as config_module
 from comp_env.config import given_settings
-from comp_env.networks import HexagonalGrid, from_channels
+from comp_env.networks import HexagonalGrid, from_channels, from_gains
 from comp_env.simulation.combinations import idle_settings
+
+ONE_ANTENNA = {"bs_antennas": 1, "ue_antennas": 1}
 
 
 @pytest.mark.parametrize(
@@ -43,11 +45,22 @@ from comp_env.simulation.combinations import idle_settings
         ({"csi": "mmse", "doppler_hz": 1000}, "or a longer block"),
         ({"rings": 10, "ues_per_bs": 1000}, "too large.*channel.*Reduce"),
         ({"bs_antennas": 64, "max_cluster_size": 20}, "too large.*precoders.*Reduce"),
+        (ONE_ANTENNA | {"ues_per_bs": 1000, "max_cluster_size": 13}, "too large.*lists of UEs"),
+        (ONE_ANTENNA | {"rings": 6, "ues_per_bs": 340, "scheme": "scp"}, "too large.*gains"),
+        ({"rings": 4, "ues_per_bs": 90, "csi": "mmse", "bs_correlation": 0.5}, "large.*channels"),
     ],
 )
 def test_bad_settings_name_the_field_and_the_remedy(settings, message):
     with pytest.raises(ValueError, match=message):
         CoMPClusteringEnv(**settings)
+
+
+def test_ues_crowded_onto_one_bs_are_refused_before_their_tables_are_made():
+    gain = np.random.default_rng(0).random((20_000, 200))
+    gain[:, 0] = 2  # so that every candidate may serve every UE
+    env = CoMPClusteringEnv(network=from_gains(gain, quantity="snr_db"), **ONE_ANTENNA)
+    with pytest.raises(ValueError, match=r"too large.*lists of UEs"):
+        env.reset()
 
 
 def test_config_itself_suggests_the_nearest_name():

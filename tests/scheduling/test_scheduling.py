@@ -16,7 +16,7 @@ from comp_env.scheduling import (
     exact_packing,
     greedy_packing,
 )
-from comp_env.scheduling.candidates import candidate_bound
+from comp_env.scheduling.candidates import candidate_bounds
 from comp_env.scheduling.fairness import ProportionalFairness
 
 seeds = st.integers(0, 2**32)
@@ -55,13 +55,13 @@ def test_candidates_are_all_and_only_the_sets_of_strongest_bss(seed, ues, bss, l
         expected |= {tuple(sorted(heard[: size + 1])) for size in range(len(heard))}
     found = [tuple(np.flatnonzero(row)) for row in candidate_clusters(gain, largest)]
     assert found == sorted(expected, key=lambda cluster: (len(cluster), cluster))
-    assert len(found) <= candidate_bound(ues, bss, largest)
+    assert len(found) <= sum(candidate_bounds(ues, bss, largest).values())
 
 
 def test_the_candidate_bound_is_reached():
     assert len(candidate_clusters(list(itertools.permutations([1, 2, 3, 4])), 3)) == 14
-    assert candidate_bound(24, 4, 3) == 14
-    assert candidate_bound(210, 21, 3) == 441
+    assert sum(candidate_bounds(24, 4, 3).values()) == 14
+    assert sum(candidate_bounds(210, 21, 3).values()) == 441
 
 
 @given(seeds, st.integers(1, 40), st.integers(1, 12))

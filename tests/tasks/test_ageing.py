@@ -64,7 +64,7 @@ def test_the_channel_is_the_literal_sum_of_sinusoids_at_any_time():
 @pytest.mark.parametrize("room", [10**9, 1])
 def test_the_channel_does_not_depend_on_when_it_is_asked_for(room, monkeypatch):
     full, _ = start(STALE, traffic="full_buffer", reward="sum_rate", rings=0, blocks=20)
-    monkeypatch.setattr(jakes, "_WINDOW_ENTRIES", room)
+    monkeypatch.setattr(jakes, "WINDOW_ENTRIES", room)
     files, observation = start(STALE, rings=0, blocks=20, files_per_second=40)
     for _ in play(files, observation, everything):
         full.step(np.ones(7))
