@@ -4,19 +4,21 @@ Kernels are serial and release the GIL: Numba's own thread pools kill forked wor
 torch's thread count.
 """
 
+import contextlib
 import functools
 import hashlib
 import inspect
+import io
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -29,9 +31,12 @@ def kernel(function: _Function) -> _Function:
     users_setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")  # read once, as the function is decorated
     try:
-        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_setting
+    if folder is not None and compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled._cache._cache_file.__class__ = _CheckedCacheFiles
+    return cast(_Function, compiled)
 
 
 def step(function: _Function) -> _Function:
@@ -63,6 +68,38 @@ def _cache_folder(package: Path) -> Path | None:
             continue
         return folder
     return None
+
+
+class _CheckedCacheFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """A kernel's files, each ending in a checksum. A damaged one is a miss, and is written anew.
+
+    Numba would raise on a short file, and run whatever machine code a garbled one holds.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk, say: the kernel itself is sound
+            super().save(key, data)
+
+    @contextlib.contextmanager
+    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+        content = io.BytesIO()
+        yield content
+        with super()._open_for_write(path) as file:
+            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_whole(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+
+
+def _is_whole(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-32]).digest() == content[-32:]
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

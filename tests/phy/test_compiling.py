@@ -6,6 +6,7 @@ import sys
 
 import numba
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from comp_env.phy.lanes import as_table, log2_1p
@@ -53,6 +54,26 @@ def run_toy(folder, answer, cache):
 def test_the_cache_is_used_until_a_step_in_another_file_changes(tmp_path):
     runs = [run_toy(tmp_path, answer, tmp_path / "cache") for answer in (1, 1, 2)]
     assert runs == [(1, 0), (1, 1), (2, 0)]
+
+
+DAMAGE = {
+    "emptied": lambda content: b"",
+    "cut short": lambda content: content[: len(content) // 2],
+    "one bit flipped": lambda content: content[:300] + bytes([content[300] ^ 1]) + content[301:],
+}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_rebuilt(tmp_path, suffix):
+    run_toy(tmp_path, 3, tmp_path / "cache")
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    for name, damage in DAMAGE.items():
+        file.write_bytes(damage(file.read_bytes()))
+        assert run_toy(tmp_path, 3, tmp_path / "cache") == (3, 0), name
+    assert run_toy(tmp_path, 3, tmp_path / "cache") == (3, 1)
+    file.unlink()
+    file.mkdir()  # it can be neither read nor written
+    assert run_toy(tmp_path, 3, tmp_path / "cache") == (3, 0)
 
 
 def test_kernels_run_with_no_writable_cache(tmp_path):
