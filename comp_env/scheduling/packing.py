@@ -1,6 +1,7 @@
 """Set packing: choosing clusters that share no BS, the second step of the paper's algorithm."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,9 @@ from comp_env._checks import checked_membership, whole_number
 from comp_env._jit import kernel
 from comp_env._types import BoolArray, FloatArray, Membership
 from comp_env.scheduling.branch_and_bound import MAX_BSS, branch_and_bound
+
+_FIRST_ALLOWANCE = 0.02  # of the largest value; on the grid, it lists a sixth of the clusters
+_PRICE_TOLERANCE = 1e-4  # well above the solver's
 
 
 class PackingGapWarning(UserWarning):
@@ -41,6 +45,7 @@ def exact_packing(value: ArrayLike, membership: ArrayLike, *, node_limit: int = 
         # Both solvers have absolute tolerances, so the values are scaled to at most 1.
         problem = value[useful] / value[useful].max(), membership[useful]
         best = branch_and_bound(*problem) if membership.shape[1] <= MAX_BSS else None
+        best = _solve_shortlist(*problem, node_limit) if best is None else best
         selection[useful] = _solve_milp(*problem, node_limit) if best is None else best
     return selection
 
@@ -79,16 +84,47 @@ def pack_greedily(
     return taken
 
 
-def _solve_milp(value: FloatArray, membership: Membership, node_limit: int) -> BoolArray:
+def _milp(value: FloatArray, membership: Membership, node_limit: int) -> Any:
     from scipy import optimize, sparse  # slow to import, and seldom needed
 
-    result = optimize.milp(
+    return optimize.milp(
         -value,
         integrality=np.ones(len(value), dtype=int),
         bounds=optimize.Bounds(0, 1),
-        constraints=optimize.LinearConstraint(sparse.csr_array(membership.T.astype(float)), ub=1),
+        constraints=optimize.LinearConstraint(sparse.csr_array(membership.T).astype(float), ub=1),
         options={"node_limit": node_limit, "mip_rel_gap": 0.0},
     )
+
+
+def _solve_shortlist(
+    value: FloatArray, membership: Membership, node_limit: int
+) -> BoolArray | None:
+    """The best packing, sought among the clusters of little slack, or None if that fails.
+
+    At the relaxation's BS prices, no packing is worth more than all the prices less its clusters'
+    slacks (see `branch_and_bound`). So a better one than that found has none slacker than its gap.
+    """
+    from scipy import optimize, sparse
+
+    uses: Any = sparse.csr_array(membership.T).astype(float)
+    relaxed = optimize.linprog(-value, A_ub=uses, b_ub=np.ones(uses.shape[0]))
+    if not relaxed.success:
+        return None
+    allowance = _FIRST_ALLOWANCE
+    while True:
+        listed = relaxed.lower.marginals <= allowance
+        result = _milp(value[listed], membership[listed], node_limit)
+        if not result.success:
+            return None
+        gap = result.fun - relaxed.fun + _PRICE_TOLERANCE
+        if gap <= allowance or listed.all():
+            listed[listed] = result.x > 0.5
+            return np.asarray(listed)
+        allowance = gap + _PRICE_TOLERANCE
+
+
+def _solve_milp(value: FloatArray, membership: Membership, node_limit: int) -> BoolArray:
+    result = _milp(value, membership, node_limit)
     if result.success:
         return np.asarray(result.x) > 0.5
     found = [greedy_packing(value, membership)]
