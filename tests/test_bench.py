@@ -32,7 +32,7 @@ def test_the_split_charges_each_part_with_what_a_step_spends_in_it(monkeypatch):
     """On a clock that only some functions move, each by its own number of seconds."""
     run, clock = GreedyRun("CoMP-DC-small-v0"), [0]
     costs = {
-        "RayleighFading.__call__": 1,
+        "RayleighFading.fill": 1,
         "find_eigenmodes": 2,
         "search_clusters": 4,
         "pack_greedily": 8,  # twice: in the policy, and to settle its request

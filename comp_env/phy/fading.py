@@ -26,4 +26,7 @@ class RayleighFading:
     def fill(self, channels: Sequence[Channel], block: int, ues: IntArray) -> None:
         """Write these UEs' rows of the only channel: one from the past would tell nothing."""
         (channel,) = channels
-        channel[ues] = self(block, ues)
+        if len(ues) == len(channel) and self._correlation.is_identity:  # spares a copy
+            self._stream.draw(block, self._deviation.ravel(), self._correlation.entries, channel)
+        else:
+            channel[ues] = self(block, ues)

@@ -74,10 +74,12 @@ class JakesFading:
         groups = -(-entries // WIDTH)
         # The draws' real and imaginary parts are all independent, so any order of them will do.
         amplitudes = self._stream.draw(ue, _PATH_DEVIATION, groups * PATHS * WIDTH)
+        scales = np.zeros((groups, 1, WIDTH), np.float32)
+        scales.ravel()[:entries] = deviation.repeat(correlation.entries)
         sums = _sum_paths(
             amplitudes.view(np.float32).reshape(groups, PATHS, 2, WIDTH),
             np.exp(1j * times[:, None] * self._radians[ue]).astype(np.complex64),
-            np.resize(deviation.repeat(correlation.entries), (groups, 1, WIDTH)),
+            scales,
         )
         links = sums[:, :entries].reshape(-1, correlation.entries)
         return correlation.applied_to(links).reshape(len(times), -1, *correlation.antennas)

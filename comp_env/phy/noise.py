@@ -29,9 +29,14 @@ class GaussianStream:
     def __init__(self, seed: np.random.SeedSequence) -> None:
         self._key = seed.generate_state(1, np.uint64)[0]
 
-    def draw(self, block: int, deviation: FloatArray, entries: int) -> ComplexArray:
-        """The block's draws (link, entry), each CN(0, deviation[link]²); `deviation` is float32."""
-        return self._from(block * deviation.size * entries, deviation, entries)
+    def draw(
+        self, block: int, deviation: FloatArray, entries: int, out: ComplexArray | None = None
+    ) -> ComplexArray:
+        """The block's draws (link, entry), each CN(0, deviation[link]²); `deviation` is float32.
+
+        They are written to `out`, if that is given. It is contiguous, and of any shape.
+        """
+        return self._from(block * deviation.size * entries, deviation, entries, out)
 
     def draw_for(
         self, ues: IntArray | None, block: int, deviation: FloatArray, entries: int
@@ -44,12 +49,14 @@ class GaussianStream:
         draws = [self._from(first + ue * row, deviation[ue], entries) for ue in ues.tolist()]
         return np.array(draws, np.complex64).reshape(-1, entries)
 
-    def _from(self, position: int, deviation: FloatArray, entries: int) -> ComplexArray:
-        count = len(deviation) * entries
-        draws = np.empty(count + _CHUNK, np.complex64)  # with room to finish the last chunk
+    def _from(
+        self, position: int, deviation: FloatArray, entries: int, out: ComplexArray | None = None
+    ) -> ComplexArray:
+        draws = np.empty((len(deviation), entries), np.complex64) if out is None else out
         first = np.uint64(position % 2**64)  # pilots can come from before block 0
-        _draw(self._key, first, deviation, entries, draws, draws.view(np.float32))
-        return draws[:count].reshape(-1, entries)
+        chunk, parts = np.empty(_CHUNK, np.complex64), draws.ravel().view(np.float32)
+        _draw(self._key, first, deviation, entries, chunk, chunk.view(np.float32), parts)
+        return draws
 
 
 @kernel
@@ -58,25 +65,27 @@ def _draw(
     first: np.uint64,
     deviation: FloatArray,
     entries: int,
-    draws: ComplexArray,
+    chunk: ComplexArray,
+    chunk_parts: FloatArray,
     parts: FloatArray,
 ) -> None:
-    """Fill `draws`, of which `parts` is the float32 view, from position `first` of the sequence."""
+    """Fill `parts`, the draws as float32, from position `first`. `chunk` is working space."""
     uniform = np.zeros((2, _CHUNK // WIDTH, WIDTH), np.float32)
     flat, lanes = uniform.reshape(2, _CHUNK), as_table(uniform)
-    drawn = 0
-    for link in range(len(deviation)):
-        while drawn < (link + 1) * entries:
-            for i in range(_CHUNK):
-                bits = _split_mix(key, first + np.uint64(drawn + i))
-                flat[0, i] = _unit_interval(bits >> np.uint64(33))
-                flat[1, i] = _unit_interval(bits & np.uint64(2**31 - 1))
-            for i in range(_CHUNK // WIDTH):
-                store(draws, drawn + i * WIDTH, _box_muller(lanes[0, i], lanes[1, i]))
-            drawn += _CHUNK
-        of_link, scale = parts[2 * entries * link :], deviation[link]
-        for i in range(2 * entries):
-            of_link[i] *= scale
+    for start in range(0, len(deviation) * entries, _CHUNK):
+        for i in range(_CHUNK):
+            bits = _split_mix(key, first + np.uint64(start + i))
+            flat[0, i] = _unit_interval(bits >> np.uint64(33))
+            flat[1, i] = _unit_interval(bits & np.uint64(2**31 - 1))
+        for i in range(_CHUNK // WIDTH):
+            store(chunk, i * WIDTH, _box_muller(lanes[0, i], lanes[1, i]))
+        stop = min(start + _CHUNK, len(deviation) * entries)
+        for link in range(start // entries, (stop - 1) // entries + 1):
+            begin, end = max(link * entries, start), min((link + 1) * entries, stop)
+            source, target = chunk_parts[2 * (begin - start) :], parts[2 * begin :]
+            scale = deviation[link]
+            for i in range(2 * (end - begin)):
+                target[i] = source[i] * scale
 
 
 @step

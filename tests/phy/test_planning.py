@@ -199,6 +199,15 @@ def test_the_ranked_search_ends_as_the_exhaustive_one(traffic, blocks):
     assert np.mean(same) >= 0.9995
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_on_forecasts_skips_no_winner(seed):
+    """With enough rows of trials to be bounded, and weights that span eight decades."""
+    block = draw_block(seed, 40, 3, 4, 2, snr_db=[-20, 10, 50][seed % 3], split=seed % 2)
+    inputs = (block.channel, block.gain, block.weights**4, block.membership)
+    exhaustive = plan_clusters(*inputs, search="exhaustive")
+    assert_array_equal(plan_clusters(*inputs).precoder, exhaustive.precoder)
+
+
 @pytest.mark.parametrize(
     ("position", "spoil", "message"),
     [
