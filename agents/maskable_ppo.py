@@ -1,4 +1,4 @@
-"""MaskablePPO with the graph policy, picking one cluster at a step.
+"""MaskablePPO with the graph policy, picking one cluster at a step. Untrained, it is greedy.
 
 Usage: python agents/maskable_ppo.py [STEPS]
 """
@@ -31,7 +31,7 @@ if __name__ == "__main__":
         n_epochs=2,
         vf_coef=0.01,  # rewards are in percent, and the critic shares the network
         learning_rate=lambda remaining: 3e-3 * max(remaining, 0),
-        policy_kwargs={"width": 16, "depth": 1},
+        policy_kwargs={"width": 16, "depth": 1, "start_greedy": True},
         seed=0,
     )
     model.learn(steps)
