@@ -10,10 +10,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from comp_env import agents
+from comp_env import Config, agents
 from comp_env.agents import files
 from comp_env.agents.training.runs import RunFolder
 from comp_env.agents.training.sampling import ScoreSamples
+from comp_env.agents.validation import gain_names
 from comp_env.cli import main
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
@@ -50,6 +51,24 @@ def test_an_agent_learns_to_beat_greedy(tmp_path, seed):
     rows = log(tmp_path)
     assert float(rows[0]["geometric_mean_gain"]) == 0
     assert float(rows[-1]["geometric_mean_gain"]) > 1.5
+
+
+def test_on_a_task_the_log_follows_its_own_score(tmp_path, capsys):
+    busy = {"ues_per_bs": 2, "bs_antennas": 2, "ue_antennas": 1, "files_per_second": 150}
+    busy |= {"file_megabytes": 0.05, "blocks": 24, "recipe": TINY.replace(learning_rate=0.1)}
+    agent = train(tmp_path, env="CoMP-DC-stale-v0", progress=True, **busy)
+    own, *_ = names = list(gain_names(Config(**agent.training["config"])))
+    assert own == "file_throughput_gain"
+    assert list(log(tmp_path)[0])[5:] == names
+    assert float(log(tmp_path)[0][own]) == 0 != float(log(tmp_path)[-1][own])
+    assert "over greedy: file throughput +0.00%" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="do not steer"):
+        train(tmp_path / "steered", steering=True)
+
+
+def test_the_easy_id_trains_as_the_small_one(finished, tmp_path):
+    train(tmp_path, env="CoMP-DC-easy-v0")
+    assert agent_bytes(tmp_path) == agent_bytes(finished)
 
 
 def test_the_same_seed_repeats_and_another_does_not(finished, tmp_path):
