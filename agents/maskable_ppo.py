@@ -21,7 +21,7 @@ def make_env():
 
 
 if __name__ == "__main__":
-    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 40_000  # about ten to a block
+    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000  # about ten to a block
     model = MaskablePPO(
         comp_env.agents.MaskableGraphPolicy,
         make_vec_env(make_env, n_envs=8),

@@ -24,7 +24,7 @@ def make_env():
 
 
 if __name__ == "__main__":
-    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000
+    steps = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
     model = PPO(
         comp_env.agents.GraphPolicy,
         make_vec_env(make_env, n_envs=8),

@@ -54,7 +54,7 @@ def test_an_agent_learns_to_beat_greedy(tmp_path, seed):
 
 
 def test_on_a_task_the_log_follows_its_own_score(tmp_path, capsys):
-    busy = {"ues_per_bs": 2, "bs_antennas": 2, "ue_antennas": 1, "files_per_second": 150}
+    busy = {"ues_per_bs": 2, "bs_antennas": 2, "ue_antennas": 1, "files_per_second": 60}
     busy |= {"file_megabytes": 0.05, "blocks": 24, "recipe": TINY.replace(learning_rate=0.1)}
     agent = train(tmp_path, env="CoMP-DC-stale-v0", progress=True, **busy)
     own, *_ = names = list(gain_names(Config(**agent.training["config"])))

@@ -107,3 +107,13 @@ def test_an_algorithm_trains_and_its_model_can_be_evaluated(algorithm, wrapper, 
             sent.append(info["ue_rates"])
     np.testing.assert_allclose(rates, np.mean(sent[2:], axis=0))
     assert not np.allclose(rates, play_drop(make(), baselines.greedy, seed=5).ue_rates)
+
+
+def test_ppo_learns_to_beat_greedy_on_the_easy_id():
+    env, bare = (gym.make(f"CoMP-DC-{name}-v0", blocks=64) for name in ("easy", "small"))
+    model = sb3.PPO("MlpPolicy", env, gamma=0.0, n_steps=256, learning_rate=2e-3, seed=0)
+    ours, greedys = (
+        np.mean([np.log(play_drop(bare, policy, seed).ue_rates) for seed in range(100, 104)])
+        for policy in (agents.from_sb3(model.learn(1024), env), baselines.greedy)
+    )
+    assert ours - greedys > 0.03
