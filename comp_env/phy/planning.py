@@ -103,7 +103,7 @@ class ClusterPlanner:
         clusters, batches = self._work(ues)
         shape = (len(clusters.sizes), self._antennas)
         out = Streams(
-            number=np.zeros(shape[0], np.int64),
+            streams=np.zeros(shape[0], np.int64),
             ue=np.full(shape, -1),
             sinr=np.zeros(shape),
             precoder=np.zeros((*shape, self._antennas), np.complex64),
@@ -126,7 +126,7 @@ class ClusterPlanner:
         return Plans(
             weighted_rate=weighted_sums(out.ue, stream_rate, weights),
             sum_rate=stream_rate.sum(axis=1),
-            streams=out.number,
+            streams=out.streams,
             stream_ue=out.ue,
             stream_rate=stream_rate,
             precoder=out.precoder,

@@ -33,7 +33,7 @@ from comp_env.phy.trials import Trials, new_modes, new_trials, open_trials
 class Streams(NamedTuple):
     """The search's output. A cluster's streams come first, and padding follows."""
 
-    number: IntArray  # (cluster,), how many
+    streams: IntArray  # (cluster,), how many
     ue: IntArray  # (cluster, stream), padded with −1
     sinr: FloatArray  # (cluster, stream), under IRC-SIC
     precoder: ComplexArray  # (cluster, stream, cluster antenna), √P^(c) Gᵀ
@@ -159,7 +159,7 @@ def _write_plan(out: Streams, cluster: int, met: Met, at: Progress, ues: IntArra
     for member in range(at.bss):
         largest = maximum(largest, bs_load(met, at, member))
     amplitude = np.float32(1.0) / np.sqrt(largest_lane(largest))
-    out.number[cluster] = at.streams
+    out.streams[cluster] = at.streams
     for s in range(at.streams):
         out.ue[cluster, s] = ues[met.seat[met.receiver[s]]]
         for d in range(at.bss * at.bs_antennas):
