@@ -95,13 +95,15 @@ class CoMPParallelEnv(ParallelEnv):  # type: ignore[misc]
         greedys: FloatArray | float = 0.0
         if self._paired:  # overlaps are settled by the greedy rule, so asking for all is greedy
             greedys = self._rewards(simulator.record(np.ones(simulator.scenario.slots, bool)))
-        observation, _, _, truncated, info = self._env.step(action)
-        rewards = self._rewards(cast(BlockRecord, simulator.last_record)) - greedys
+        observation, team, _, truncated, info = self._env.step(action)
+        rewards = np.full(len(self.agents), team)
+        if self._own_reward:
+            rewards = self._rewards(cast(BlockRecord, simulator.last_record))
         observations, infos = self._show(observation, info)
         if truncated:
             self.agents = []
         ended = dict.fromkeys(infos, False), dict.fromkeys(infos, truncated)
-        return observations, by_agent(rewards.tolist()), *ended, infos
+        return observations, by_agent((rewards - greedys).tolist()), *ended, infos
 
     def state(self) -> FloatArray:
         """Every BS's view, end to end, for a central critic."""
@@ -120,10 +122,10 @@ class CoMPParallelEnv(ParallelEnv):  # type: ignore[misc]
         return by_agent(self._views.vectors.copy()), infos
 
     def _rewards(self, record: BlockRecord) -> FloatArray:
-        bss, reward = len(self.possible_agents), self.central._reward
+        reward = self.central._reward
         if not self._own_reward:
-            return np.full(bss, reward(record))
-        owned = self.central.simulator.anchor == np.arange(bss)[:, None]
+            return np.full(len(self.agents), reward(record))
+        owned = self.central.simulator.anchor == np.arange(len(self.agents))[:, None]
         return np.array([reward(_of_ues(record, own)) if own.any() else 0.0 for own in owned])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
+from pettingzoo.test.state_test import state_test
 from pettingzoo.utils import parallel_to_aec
 
 from comp_env import studies
@@ -47,8 +48,10 @@ def test_pettingzoos_own_tests_pass(case):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:pettingzoo")  # advice on style
-def test_it_converts_to_an_environment_of_turns():
-    api_test(parallel_to_aec(parallel_env(SMALL, rings=0, blocks=4)))
+def test_it_converts_to_an_environment_of_turns_with_a_state():
+    env = parallel_env(SMALL, rings=0, blocks=4)
+    api_test(parallel_to_aec(env))
+    state_test(parallel_to_aec(env), env)
 
 
 def test_all_zeros_is_greedy_and_everything_lies_in_its_space(case):
@@ -143,6 +146,14 @@ def test_own_rewards_make_up_the_teams(reward, paired):
         assert (share * parts).sum() == pytest.approx(whole)
         values.update(parts)
     assert len(values) > 2
+
+
+def test_a_reward_function_is_asked_once_a_block():
+    asked = []
+    env = parallel_env(SMALL, reward=lambda record: asked.append(record.block) or 1.0)
+    env.reset(seed=0)
+    env.step(zeros(env))
+    assert asked == [0]
 
 
 def test_a_paired_own_reward_is_what_its_ues_gain_over_greedy():
