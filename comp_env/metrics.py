@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,6 +78,8 @@ class Metric:
     applies: Callable[[Config], bool] = lambda config: True
     decimals: int = 3
     objective: bool = False  # the first that applies is the task's own score
+    stepped: bool = False  # a percentile of values that lie on steps, as size over delay does
+    level: float | None = None  # for a percentile of one value a drop, which one
     exact: bool = False  # the same in every drop, so it has no interval
 
     def values(self, drops: Iterable[DropResult], config: Config) -> list[FloatArray]:
@@ -93,12 +95,14 @@ def _files(now: Simulator) -> tuple[FloatArray, FloatArray]:
     return cast(Files, now.traffic).scores(now.block)
 
 
-def _file_score(name: str, pool: Pool, heading: str, label: str, floor: float = 0) -> Metric:
+def _file_score(
+    name: str, pool: Pool, heading: str, label: str, floor: float = 0, **flags: Any
+) -> Metric:
     def in_mbps(rates: FloatArray, config: Config) -> FloatArray:
         return np.maximum(rates, floor) * (config.bandwidth_hz / 1e6)
 
     files = Reading("file_rates", lambda now: np.concatenate(_files(now)), in_mbps)
-    return Metric(name, "Mb/s", files, pool, heading, label, _has_files, 1, objective=floor > 0)
+    return Metric(name, "Mb/s", files, pool, heading, label, _has_files, decimals=1, **flags)
 
 
 def _figure(
@@ -154,9 +158,22 @@ def _rank_share(rank: int) -> Metric:
 
 
 METRICS = [
-    _file_score("file_throughput", geometric_mean, "geo. mean file", "File throughput", FILE_FLOOR),
+    _file_score(
+        "file_throughput",
+        geometric_mean,
+        "geo. mean file",
+        "File throughput",
+        FILE_FLOOR,
+        objective=True,
+    ),
     _file_score("mean_file_throughput", mean, "mean file", "Mean file throughput"),
-    _file_score("edge_file_throughput", percentile(5), "5th pct file", "5th-percentile throughput"),
+    _file_score(
+        "edge_file_throughput",
+        percentile(5),
+        "5th pct file",
+        "5th-percentile throughput",
+        stepped=True,
+    ),
     _figure("unfinished_share", "%", "unfinished", _unfinished, _has_files),
     _figure("utilisation", "%", "BSs busy", _busy, _has_files),
     _figure("setups_per_second", "1/s", "set-ups", _setups, _has_backhaul),
@@ -185,7 +202,9 @@ METRICS = [
     *map(_rank_share, range(1, 17)),
     Metric("starved_share", "%", _starved, share),
     *(
-        Metric(f"candidates_p{n}", "clusters", lambda drop, _: drop.candidates, percentile(n))
+        Metric(
+            f"candidates_p{n}", "clusters", lambda drop, _: drop.candidates, percentile(n), level=n
+        )
         for n in CANDIDATE_PERCENTILES
     ),
     Metric(

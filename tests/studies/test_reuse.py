@@ -44,6 +44,8 @@ EDITS = {
     "property": "class A:\n on = property(lambda _: {0})\ndef act(seen): return rare(seen, A().on)",
     "cached": "import functools\n@functools.cache\ndef on(): return {0}\n"
     "def act(seen): return rare(seen, on())",
+    "read-only table": "import types\nT = types.MappingProxyType(dict(on={0}))\n"
+    "def act(seen): return rare(seen, T['on'])",
     "default": "def act(seen, on={0}): return rare(seen, on)",
     "import": "def act(seen):\n import helper\n return rare(seen, helper.ON)",
     "package": "from helpers import outer\ndef act(seen): return rare(seen, outer.on())",

@@ -39,7 +39,9 @@ def test_the_tables_hold_every_rate_and_metric(study):
     assert [float(line["rate"]) for line in rates] == row.ue_rates.ravel().tolist()
     assert [(line["drop"], line["ue"]) for line in rates[5:7]] == [("0", "5"), ("1", "0")]
     assert {
-        line["metric"]: tuple(float(line[part]) for part in ("value", "low", "high"))
+        line["metric"]: tuple(
+            float(line[part]) if line[part] else None for part in ("value", "low", "high")
+        )
         for line in summary
     } == row.metrics
     assert (summary[0]["unit"], summary[0]["drops"]) == ("bit/s/Hz", "3")

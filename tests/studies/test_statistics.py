@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from comp_env import _pooling
 from comp_env.metrics import DropResult, scores
 from comp_env.studies import Estimate, Row, paired_gain
-from comp_env.studies.scoring.intervals import estimate, resample_counts
+from comp_env.studies.scoring.intervals import estimate, of_percentile, resample_counts, widened
 
 VALUES = st.lists(st.sampled_from([0.0, 1.0]) | st.floats(1e-3, 50), max_size=12).map(np.array)
 
 
-def row_of(rates, *, numbers=None, ranks=(3, 1), **fields):
+def row_of(rates, *, numbers=None, ranks=(30, 10), **fields):
     drops = {
         number: DropResult(
             ue_rates=ue_rates, rank_counts=np.array(ranks), bss=3, candidates=7, decision_seconds=0
@@ -101,3 +101,30 @@ def test_silence_gives_zeros_and_nones_but_no_nan():
     assert silent["starved_share"].value == 100
     assert silent["rank_1_share"] == row["edge_rate_gain"] == Estimate(None)
     assert paired_gain(silent, row) == (-100, -100, -100)
+
+
+@pytest.mark.parametrize("percent", [5, 50, 95])
+@pytest.mark.parametrize("drops", [5, 6, 20, 71, 72, 300])
+def test_a_percentile_over_drops_is_covered_or_has_no_interval(percent, drops):
+    samples = np.random.default_rng(drops).uniform(0, 100, (1000, drops))
+    _, low, high = np.array([of_percentile(each, percent) for each in samples], float).T
+    if drops < (6 if percent == 50 else 72):
+        assert np.isnan(low).all()
+    else:
+        assert 0.94 <= np.mean((low <= percent) & (percent <= high)) <= 0.99
+
+
+def test_what_was_rarely_seen_has_no_interval():
+    rates = lognormal_drops(np.random.default_rng(5), 10)
+    assert row_of(rates, ranks=(30, 1))["rank_2_share"].low is None
+    assert row_of(rates, ranks=(30, 2))["rank_2_share"].low is not None
+    assert row_of(rates)["starved_share"] == Estimate(0)
+    for changed, printed in ((4, False), (5, True)):
+        other = rates * np.where(np.arange(10) < changed, 1.1, 1)[:, None]
+        assert (paired_gain(row_of(other), row_of(rates)).low is not None) == printed
+
+
+def test_an_interval_on_steps_reaches_the_next_step():
+    resampled = np.where(np.arange(1001) % 20 == 1, 2.0, 1.0)
+    plain = estimate(resampled, 100)
+    assert plain.high < 2 == widened(plain, resampled).high

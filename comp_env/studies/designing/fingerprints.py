@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, TypeAlias
 
+import cloudpickle
 import numpy as np
 
 from comp_env.studies.designing.sources import digest, is_users, module_source
@@ -57,7 +58,9 @@ def in_use(parts: Fingerprint, value: object = None) -> Iterator[None]:
         yield
     finally:
         for name in parts.keys() - {HELD}:
-            _UNPLAYED[name, _imported(name)[0]] = parts[name]
+            part = _imported(name)[0]  # of a module that was just imported, this notes the source
+            if ":" in name:
+                _UNPLAYED[name, part] = parts[name]
         if parts and value is not None:
             _UNPLAYED[HELD, _Walk().digest(value)] = parts[HELD]
 
@@ -102,7 +105,7 @@ class _Walk:
         if type(value) in (list, tuple, dict):
             return list(value.items() if isinstance(value, dict) else value)
         if isinstance(value, CodeType):
-            return [value.co_code, value.co_consts, value.co_names]
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         if isinstance(value, ModuleType):
             self.reached |= {value.__name__} if is_users(value.__name__) else set()
             return [value.__name__]
@@ -110,7 +113,7 @@ class _Walk:
             return self._definition(value)
         if self.name and isinstance(value, _GENERATORS):
             return []  # a module's own has its seed in the source, or has none
-        with contextlib.suppress(Exception):  # what cannot be opened is known by its type
+        with contextlib.suppress(Exception):
             if type(value).__name__ in _DECORATED:
                 return [value.__wrapped__]
             if isinstance(value, CellType):
@@ -123,7 +126,9 @@ class _Walk:
             special = copyreg.dispatch_table.get(type(value))
             reduced = special(value) if special else value.__reduce_ex__(4)
             return [list(each) if isinstance(each, Iterator) else each for each in reduced]
-        return [type(value)]
+        with contextlib.suppress(Exception):
+            return [cloudpickle.dumps(value)]
+        return [type(value)]  # a lock, say
 
     def _definition(self, value: Any) -> list[Any]:
         module = sys.modules.get(value.__module__)
@@ -150,9 +155,8 @@ class _Walk:
             self.reached |= set(filter(is_users, imports))
         for space in (spaces := [function.__globals__]):
             module = space.get("__name__", "__main__")
-            copied = module == "__main__" or space is not getattr(
-                sys.modules.get(module), "__dict__", None
-            )
+            imported = space is getattr(sys.modules.get(module), "__dict__", None)
+            copied = module == "__main__" or not imported
             for name in sorted(names & space.keys()) if copied or is_users(module) else ():
                 if isinstance(value := space[name], ModuleType):
                     spaces += [] if any(vars(value) is each for each in spaces) else [vars(value)]

@@ -15,6 +15,8 @@ from comp_env.studies.scoring.rows import Row, paired_gain, resampled
 
 PAPER_DROPS = 100
 """The paper's number of drops, at which the tolerances hold."""
+FEWEST_JUDGED = 30
+"""With fewer, a miss means nothing, and the resamples' own percentiles are too close."""
 
 _CANDIDATES = {5: 235, 50: 249, 95: 263}
 _RANK_SHARES = {
@@ -142,7 +144,7 @@ def _pilots_etu(results: Results) -> Claims:
     for label, share in (("SCP", 0.02), ("DC", 0.03)):
         best = shares[edges[label].argmax(axis=0)]
         low, high = np.percentile(best[1:], [2.5, 97.5], method="nearest").tolist()
-        ours = Estimate(float(best[0]), low, high)
+        ours = Estimate(float(best[0]), *[low, high] * (results.drops >= FEWEST_JUDGED))
         yield Figure(f"Best pilot share, {label}", share, ours, 0.01, decimals=2)
     peaks = {label: curve.max(axis=0) for label, curve in edges.items()}
     yield Figure(

@@ -4,11 +4,10 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from comp_env.studies.published.paper_claims import PAPER_DROPS, Figure, Statement
+from comp_env.studies.published.paper_claims import FEWEST_JUDGED, PAPER_DROPS, Figure, Statement
 from comp_env.studies.scoring.report import estimate_text
 from comp_env.studies.scoring.results import Results
 
-_FEWEST_JUDGED = 30
 _INTRODUCTION = """\
 # The paper's results, reproduced
 
@@ -59,7 +58,7 @@ class Section(NamedTuple):
     @property
     def judged(self) -> bool:
         """Whether it has enough drops for a miss to mean something."""
-        return self.results.drops >= _FEWEST_JUDGED
+        return self.results.drops >= FEWEST_JUDGED
 
 
 def page(sections: Sequence[Section], *, folder: str, command: str) -> str:

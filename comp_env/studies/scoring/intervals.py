@@ -9,12 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import bdtr, stdtrit
 
 from comp_env._pooling import ratio
 from comp_env._types import FloatArray
 
 RESAMPLES = 1000
+FEWEST_EVENTS, FEWEST_DROPS = 20, 5
+"""Of something rare, the spread is known only once it has been seen so often, in so many drops."""
 
 
 class Estimate(NamedTuple):
@@ -53,3 +55,24 @@ def estimate(resampled: FloatArray, drops: int, low: float = 0, high: float = ma
 def gain(ours: FloatArray, theirs: FloatArray, drops: int) -> Estimate:
     """By how many percent one figure exceeds another, from the same resamples of both."""
     return estimate(100 * ratio(ours, theirs) - 100, drops, -100)
+
+
+def widened(found: Estimate, resampled: FloatArray) -> Estimate:
+    """To the middle 95% of the resamples too, which on steps may lie a whole step away."""
+    if found.low is None or found.high is None:
+        return found
+    low, high = np.percentile(resampled, [2.5, 97.5], method="nearest").tolist()
+    return Estimate(found.value, min(found.low, low), max(found.high, high))
+
+
+def of_percentile(values: FloatArray, percent: float) -> Estimate:
+    """Between two of these independent values, by the binomial law. The 5th needs 72 of them."""
+    at_most = bdtr(np.arange(len(values)), len(values), percent / 100)  # so many lie below it
+    low, high = (at_most <= 0.025).sum() - 1, (at_most < 0.975).sum()
+    limits = np.sort(values)[[low, high]].tolist() if low >= 0 and high < len(values) else []
+    return Estimate(float(np.percentile(values, percent)), *limits)
+
+
+def is_rare(events: FloatArray, fewest: int = FEWEST_EVENTS) -> bool:
+    """Whether what the drops had so often each is too rare for an interval."""
+    return bool(events.sum() < fewest or (events > 0).sum() < min(len(events), FEWEST_DROPS))

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from comp_env._checks import one_of
+from comp_env._pooling import ratio, share
 from comp_env._types import FloatArray, IntArray
 from comp_env.config import Config
 from comp_env.metrics import DropResult, Metric, metrics_under, objective, scores
 from comp_env.studies.scoring import intervals
-from comp_env.studies.scoring.intervals import Estimate
+from comp_env.studies.scoring.intervals import Estimate, is_rare, widened
 
 OVERLOADED_PERCENT = 5
 
@@ -105,9 +106,14 @@ def paired_gain(row: Row, reference: Row, metric: str = _OBJECTIVE) -> Estimate:
     shared = [number for number in row.drops if number in reference.drops]
     if not (shared and score.applies(reference.config)):
         return Estimate(None)
-    independent = 1 if row.single_drop or reference.single_drop else len(shared)
+    sides = (score.values((s.drops[n] for n in shared), s.config) for s in (row, reference))
+    differs = ~np.array(list(map(np.array_equal, *sides)))
+    vague = (
+        row.single_drop or reference.single_drop or (differs.any() and is_rare(differs * 1.0, 0))
+    )
     ours, theirs = (resampled(side, score, shared) for side in (row, reference))
-    return intervals.gain(ours, theirs, independent)
+    found = intervals.gain(ours, theirs, 1 if vague else len(shared))
+    return widened(found, 100 * ratio(ours, theirs) - 100) if score.stepped else found
 
 
 def resampled(row: Row, metric: Metric, numbers: Iterable[int]) -> FloatArray:
@@ -117,6 +123,12 @@ def resampled(row: Row, metric: Metric, numbers: Iterable[int]) -> FloatArray:
 
 
 def _estimate(row: Row, metric: Metric) -> Estimate:
-    independent = 1 if row.single_drop or metric.exact else len(row.drops)
-    most = 100 if metric.unit == "%" else math.inf
-    return intervals.estimate(resampled(row, metric, row.drops), independent, high=most)
+    values, vague = metric.values(row.drops.values(), row.config), row.single_drop or metric.exact
+    if metric.level is not None and not vague:
+        return intervals.of_percentile(np.concatenate(values), metric.level)
+    if metric.pool is share:
+        part, whole = np.transpose(values)
+        vague = vague or is_rare(part) or is_rare(whole - part)
+    figures, most = resampled(row, metric, row.drops), 100 if metric.pool is share else math.inf
+    found = intervals.estimate(figures, 1 if vague else len(values), high=most)
+    return widened(found, figures) if metric.stepped else found
