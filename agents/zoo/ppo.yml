@@ -19,10 +19,9 @@ CoMP-DC-backhaul-v0:
     # rl-zoo3's own Monitor lies beneath these, and would report the bare reward.
     - stable_baselines3.common.monitor.Monitor
   policy: MlpPolicy
-  n_timesteps: 50000
+  n_timesteps: 100000
   n_envs: 8
-  n_steps: 128
-  batch_size: 256
+  n_steps: 256
   gamma: 0.95 # a set-up pays four blocks later
   gae_lambda: 0.9
   learning_rate: lin_5e-4
