@@ -4,6 +4,7 @@ import json
 import sys
 import time
 
+import gymnasium as gym
 import pytest
 
 from comp_env.benchmark.step import profile
@@ -87,3 +88,15 @@ def test_bad_input_is_one_line(arguments, message, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert stop.value.code
     assert message in line
+
+
+def test_the_suites_of_the_tasks_compare_like_with_like(capsys, monkeypatch):
+    make = gym.make  # rings=4 would take seconds to reset
+    monkeypatch.setattr(gym, "make", lambda name, rings=None, **settings: make(name, **settings))
+    main([*QUICK, "--json", "--suite", "tasks", "--suite", "training"])
+    tasks, training = json.loads(capsys.readouterr().out)["suites"].values()
+    peer_ms = [
+        tasks[key] * tasks[key.replace("ms", "× the peer")] for key in tasks if ", ms" in key
+    ]
+    assert peer_ms == pytest.approx([peer_ms[0]] * 5)
+    assert [key.split(", ")[1] for key in training] == ["bare", "wrapped", "with PPO"] * 2

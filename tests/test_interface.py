@@ -22,7 +22,16 @@ from comp_env.registration import ID_SETTINGS
 
 INTERFACE = Path(__file__).parent / "data" / "interface.txt"
 TRAJECTORIES = INTERFACE.with_name("trajectories.json")
-PACKAGES = ["agents", "baselines", "networks", "phy", "scheduling", "studies", "wrappers"]
+PACKAGES = [
+    "agents",
+    "baselines",
+    "multi_agent",
+    "networks",
+    "phy",
+    "scheduling",
+    "studies",
+    "wrappers",
+]
 ONLY_RETURNED = {"Agent", "BlockRecord", "Plans", "Results", "Row"}  # users do not construct these
 RUNS = {name: (name, {}) for name in ID_SETTINGS}
 RUNS["correlated MMSE"] = ("CoMP-SCP-v0", {"csi": "mmse", "ue_correlation": 0.5})

@@ -54,6 +54,12 @@ class TestNumba:
     def test_what_lanes_are_built_from_exists(self, name):
         assert callable(pkgutil.resolve_name(f"numba.{name}"))
 
+    def test_what_the_checked_cache_files_replace_exists(self):
+        files = numba.njit(cache=True)(lambda: 1)._cache._cache_file
+        assert type(files) is _jit._CheckedCacheFiles.__base__
+        names = "save _open_for_write _load_index _load_data _data_path _index_path"
+        assert set(names.split()) <= set(dir(files))
+
     def test_an_array_has_the_members_that_a_table_borrows(self):
         model = numba.core.datamodel.default_manager[numba.float32[:, ::1]]
         assert len({model.get_field_position(name) for name in ("meminfo", "data", "shape")}) == 3

@@ -55,8 +55,8 @@ def _time_parts(run: GreedyRun) -> dict[str, float]:
     }
 
 
-def against_peer(run: GreedyRun, seconds: float) -> dict[str, float] | None:
-    """CPU time per step beside mobile-env's largest scenario, or None if that is not installed."""
+def peer_run() -> Callable[[], None] | None:
+    """Each call is a random step of the peer. None if that is not installed."""
     if importlib.util.find_spec("mobile_env") is None:
         return None
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
@@ -69,6 +69,13 @@ def against_peer(run: GreedyRun, seconds: float) -> dict[str, float] | None:
         if terminated or truncated:
             peer.reset()
 
+    return peer_step
+
+
+def against_peer(run: GreedyRun, seconds: float) -> dict[str, float] | None:
+    """CPU time per step beside mobile-env's largest scenario, or None if that is not installed."""
+    if (peer_step := peer_run()) is None:
+        return None
     times = side_by_side({"ours": run, "peer": peer_step}, seconds)
     return {
         "cpu_ms": 1e3 * times["ours"],

@@ -13,12 +13,11 @@ import gymnasium as gym
 import numpy as np
 
 from comp_env.baselines import RandomPolicy, exact, greedy
-from comp_env.benchmark.timing import GreedyRun, peak_memory_mb, side_by_side, take_turns
+from comp_env.benchmark.tasks import tasks, training
+from comp_env.benchmark.timing import Figures, GreedyRun, peak_memory_mb, side_by_side, take_turns
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
-from comp_env.phy import plan_clusters
-
-Figures = dict[str, float | None]
+from comp_env.registration import ID_SETTINGS
 
 _AGREEMENT_CASES: dict[str, dict[str, Any]] = {
     "ue_antennas=1": {"ue_antennas": 1},
@@ -28,13 +27,14 @@ _AGREEMENT_CASES: dict[str, dict[str, Any]] = {
     "ue_correlation=0.9": {"ue_correlation": 0.9},
     "csi=mmse": {"csi": "mmse"},
     "max_cluster_size=6": {"max_cluster_size": 6},
+    "CoMP-DC-traffic-v0": ID_SETTINGS["CoMP-DC-traffic-v0"],
 }
 _FIRST_STEP = "import gymnasium as gym; gym.make('comp_env:CoMP-DC-v0').reset(seed=0)"
-_EVERY_KERNEL = "from comp_env.compilation import compile_kernels; compile_kernels()"
+_COMPILE = "from comp_env.compilation import compile_kernels; compile_kernels(beyond_paper={})"
 
 
 def startup(seconds: float) -> Figures:
-    """Wall seconds of new processes: compiling every kernel, and then import, make and reset."""
+    """Wall seconds of new processes: compiling the kernels, and then import, make and reset."""
     with tempfile.TemporaryDirectory() as cache:
 
         def wall_seconds(program: str) -> float:
@@ -43,7 +43,11 @@ def startup(seconds: float) -> Figures:
             subprocess.run(command, env=variables, check=True, capture_output=True)
             return time.perf_counter() - start
 
-        return {"compiling, s": wall_seconds(_EVERY_KERNEL), "cached, s": wall_seconds(_FIRST_STEP)}
+        return {
+            "compiling, s": wall_seconds(_COMPILE.format(False)),
+            "compiling those beyond the paper, s": wall_seconds(_COMPILE.format(True)),
+            "cached, s": wall_seconds(_FIRST_STEP),
+        }
 
 
 def memory(seconds: float) -> Figures:
@@ -64,13 +68,13 @@ def calls(seconds: float) -> Figures:
         observations.append(run.observation)
     preview, policy = run.env.get_wrapper_attr("preview"), RandomPolicy(0)
     actions = np.array([policy(run.observation) for _ in range(64)])
-    tasks: dict[str, Callable[[], object]] = {
+    runs: dict[str, Callable[[], object]] = {
         "step": GreedyRun(),
         "exact": lambda: [exact(observation) for observation in observations],
         "preview": lambda: [preview(action) for action in actions],
         "batched preview": lambda: preview(actions),
     }
-    times = side_by_side(tasks, seconds)
+    times = side_by_side(runs, seconds)
     counts = {"exact": len(observations), "preview": len(actions), "batched preview": len(actions)}
     return {
         f"{name}, % of a step": 100 * times[name] / count / times["step"]
@@ -81,7 +85,7 @@ def calls(seconds: float) -> Figures:
 def parallel(seconds: float) -> Figures:
     """Steps per second of wall time on two cores, over those on one."""
     vectors = [gym.make_vec("comp_env:CoMP-DC-v0", count, "async") for count in (1, 2)]
-    tasks: dict[str, Callable[[], object]] = {
+    runs: dict[str, Callable[[], object]] = {
         "one thread": GreedyRun(),
         "two threads": GreedyRun(threads=2),
     }
@@ -89,8 +93,8 @@ def parallel(seconds: float) -> Figures:
         vector.reset(seed=0)
         # Asking for every cluster leaves the packing to the greedy rule.
         everything = np.ones(vector.action_space.shape or (), np.int8)
-        tasks[name] = functools.partial(vector.step, everything)
-    turns = take_turns(tasks, 2 * seconds, time.perf_counter)
+        runs[name] = functools.partial(vector.step, everything)
+    turns = take_turns(runs, 2 * seconds, time.perf_counter)
     for vector in vectors:
         vector.close()
     # On a shared host, other users slow some turns, and two cores more often than one.
@@ -128,25 +132,30 @@ def agreement(seconds: float) -> Figures:
     """How often the ranked search ends with the exhaustive one's plan, over ten test drops."""
     figures: Figures = {}
     for name, settings in _AGREEMENT_CASES.items():
-        env, same = CoMPClusteringEnv(**settings), []
+        env, twin = (CoMPClusteringEnv(**settings, search=s) for s in ("ranked", "exhaustive"))
+        same = []
         every = 40 if "max_cluster_size" in settings else 8  # for about as many clusters in each
         for drop in range(10):
             observation, _ = env.reset(seed=drop_seed(0, drop))
+            twin.reset(seed=drop_seed(0, drop))
             for block in range(81):
                 if block % every == 0:
-                    same.append(_agrees(env))
+                    same.append(_agrees(env, twin))
                 observation = env.step(greedy(observation))[0]
         clusters = np.concatenate(same)
         figures[f"{name}, % of {len(clusters):,} clusters"] = 100 * float(clusters.mean())
     return figures
 
 
-def _agrees(env: CoMPClusteringEnv) -> Any:
+def _agrees(env: CoMPClusteringEnv, twin: CoMPClusteringEnv) -> Any:
+    """For each cluster with a plan: whether the twin's search, on the same block, finds it too."""
     now = env.simulator
-    block = (now.estimate, now.gain, now.fairness.weights, now.membership)
-    exhaustive = plan_clusters(*block, max_rank=env.config.max_rank, search="exhaustive")
-    return (exhaustive.precoder == now.plans.precoder).all(axis=(1, 2))
+    other = twin.simulator.planner.plan(now.channels.estimates, now.weights, now.planned_ues)
+    return (other.precoder == now.plans.precoder).all(axis=(1, 2))[other.streams > 0]
 
 
 # Memory comes before the suites that would raise the process's peak.
-SUITES = {suite.__name__: suite for suite in (memory, startup, calls, parallel, scaling, agreement)}
+SUITES = {
+    suite.__name__: suite
+    for suite in (memory, startup, calls, parallel, scaling, tasks, training, agreement)
+}

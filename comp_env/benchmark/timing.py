@@ -11,6 +11,8 @@ import gymnasium as gym
 from comp_env.baselines import greedy
 from comp_env.simulation.simulator import Simulator
 
+Figures = dict[str, float | None]
+
 _WARM_UP = 20  # blocks; the first PF weights are far from typical ones
 
 

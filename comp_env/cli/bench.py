@@ -30,7 +30,7 @@ from comp_env.networks import Network
     "suites",
     type=click.Choice([*SUITES, "all"]),
     multiple=True,
-    help="Also measure this, on the paper's scenario. Repeatable; all takes about ten minutes.",
+    help="Also measure this, in scenarios of its own. Repeatable; all takes about ten minutes.",
 )
 @click.option(
     "--reference",

@@ -1,0 +1,61 @@
+"""Measurements of the tasks beyond the paper, and of training on them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from comp_env._checks import require
+from comp_env.benchmark.step import peer_run
+from comp_env.benchmark.timing import Figures, GreedyRun, peak_memory_mb, side_by_side
+from comp_env.wrappers import GainOverGreedy, RuleAction, SummaryObservation
+
+_TRAFFIC, _BACKHAUL, _ = _IDS = [f"CoMP-DC-{task}-v0" for task in ("traffic", "backhaul", "stale")]
+
+
+def tasks(seconds: float) -> Figures:
+    """CPU time of a step with files or coordinated beams, and how it grows."""
+    runs = {name: GreedyRun(name) for name in ("CoMP-DC-v0", *_IDS)}
+    runs["precoding=coordinated"] = GreedyRun(precoding="coordinated")
+    changes: list[tuple[str, str, float]] = [
+        (_TRAFFIC, "files_per_second", 1.2),
+        (_TRAFFIC, "ues_per_bs", 100),
+        *((name, "rings", 4) for name in _IDS),
+    ]
+    changed = {f"{name}, {key}={x}": GreedyRun(name, **{key: x}) for name, key, x in changes}
+    peer = peer_run()
+    times = side_by_side({**runs, **changed, **({"peer": peer} if peer else {})}, seconds)
+    return {
+        **{f"{name}, ms": 1e3 * times[name] for name in runs},
+        **{f"{name}, × the peer": times["peer"] / times[name] if peer else None for name in runs},
+        **{f"{name}, × the time": times[name] / times[name.split(",")[0]] for name in changed},
+        "peak memory with all of these open, MB": peak_memory_mb(),
+    }
+
+
+def training(seconds: float) -> Figures:
+    """CPU time of a step of plain PPO, with the wrappers of the easy id."""
+    require("stable_baselines3", "agents")
+    from comp_env.agents.training.timing import ROLLOUT_STEPS, rollout_and_update
+
+    def backhaul() -> gym.Env[Any, Any]:
+        return SummaryObservation(RuleAction(GainOverGreedy(gym.make(_BACKHAUL))))
+
+    figures: Figures = {}
+    for name, make in [
+        ("CoMP-DC-easy-v0", lambda: gym.make("CoMP-DC-easy-v0")),
+        (_BACKHAUL, backhaul),
+    ]:
+        wrapped = gym.wrappers.Autoreset(make())
+        wrapped.reset(seed=0)
+        runs: dict[str, Callable[[], object]] = {
+            "bare": GreedyRun(name.replace("easy", "small")),
+            "wrapped": functools.partial(wrapped.step, np.zeros(wrapped.action_space.shape or ())),
+            "with PPO": rollout_and_update(make()),
+        }
+        times = side_by_side(runs, seconds)
+        times["with PPO"] /= ROLLOUT_STEPS
+        figures |= {f"{name}, {how}, ms": 1e3 * step for how, step in times.items()}
+    return figures
