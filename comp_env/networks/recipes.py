@@ -58,7 +58,8 @@ def recipe_of(given: Any, origin: dict[str, Any] | None) -> Any:
     elif given is None or type(given) is HexagonalGrid:
         return None
     elif dataclasses.is_dataclass(given):
-        return given  # Gymnasium writes its fields
+        fields = {f.name: getattr(given, f.name) for f in dataclasses.fields(given) if f.init}
+        return {"factory": f"{type(given).__module__}:{type(given).__qualname__}", **fields}
     else:
         raise TypeError(
             f"a {type(given).__name__} cannot be written as JSON. Name your class, as in "

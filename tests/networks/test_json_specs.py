@@ -1,5 +1,6 @@
 """A network survives Gymnasium's JSON spec, which is how Minari rebuilds an environment."""
 
+import importlib
 import json
 from pathlib import Path
 
@@ -129,3 +130,13 @@ def test_what_cannot_be_written_says_why(recording, monkeypatch):
         assert rewards(env.spec.make()) == rewards(env)
         with pytest.raises(TypeError, match=r"in memory.*numpy\.save"):
             env.spec.to_json()
+
+
+def test_a_dataclass_network_comes_back(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "docs" / "examples")
+    env = gym.make("CoMP-DC-v0", network=importlib.import_module("corridor").Corridor(bss=3))
+    twin = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert (
+        twin.reset(seed=1)[0]["cluster_rate"].tolist()
+        == env.reset(seed=1)[0]["cluster_rate"].tolist()
+    )
