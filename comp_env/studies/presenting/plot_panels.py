@@ -123,7 +123,8 @@ def _draw_bars(
         if figures:
             texts = [f"{value:,.0f}" if value >= 100 else f"{value:.1f}" for value in values]
             axes.bar_label(legend[name], texts, padding=3, fontsize=7, rotation=90 * (width < 0.3))
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(groups)) > 40 else {}
+    crowded = max(map(len, groups), default=0) * len(groups) > 45  # each has an equal share of room
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
     axes.set_xticks(range(len(groups)), groups, parse_math=False, **slant)
     axes.margins(y=0.15 if figures else 0.05)
     axes.grid(False, axis="x")
