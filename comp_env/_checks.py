@@ -11,7 +11,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comp_env._types import BoolArray, Gains, Membership
+from comp_env._types import BoolArray, FloatArray, Gains, Membership
 
 MAX_GAIN = 1e15
 """150 dB. Past it, products of powers would overflow the kernels' float32."""
@@ -102,6 +102,22 @@ def checked_flags(field: str, value: ArrayLike, count: int, *, batch: bool = Fal
             f"at index {np.nonzero(wrong)[-1][0]}."
         )
     return flags
+
+
+def checked_numbers(
+    given: ArrayLike, count: int, what: str, each: str, field: str = "action"
+) -> FloatArray:
+    """`count` finite numbers, in float64."""
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf" or array.shape != (count,):
+        found = f"shape {array.shape}" if array.dtype.kind in "biuf" else reprlib.repr(given)
+        raise ValueError(f"{field} must be {count} {what}, one for each {each}, not {found}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{field} must be finite {what}, but holds NaN or infinity.")
+    return array.astype(np.float64, copy=False)
 
 
 def checked_membership(membership: ArrayLike, bss: int | None = None) -> Membership:

@@ -1,13 +1,12 @@
 """What the agent decides: a selection of clusters, and with steering also the UEs' weights."""
 
-import reprlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from comp_env._checks import checked_flags
+from comp_env._checks import checked_flags, checked_numbers
 from comp_env._types import BoolArray, FloatArray
 from comp_env.simulation.scenario import Scenario
 
@@ -34,18 +33,8 @@ def checked_action(
     request = checked_flags("selection", action["selection"], scenario.slots, batch=batch)
     if request.ndim > 1:
         return request, None  # a preview, which the next block's weights do not touch
-    return request, _checked_weights(action["ue_weights"], scenario.ues)
-
-
-def _checked_weights(given: Any, ues: int) -> FloatArray:
-    try:
-        weights = np.asarray(given)
-    except ValueError:
-        weights = np.asarray(None)
-    if weights.dtype.kind not in "iuf" or weights.shape != (ues,):
-        found = f"shape {weights.shape}" if weights.dtype.kind in "iuf" else reprlib.repr(given)
-        raise ValueError(f"ue_weights must be {ues} numbers, one for each UE, not {found}.")
-    if not (valid := np.isfinite(weights) & (weights > 0)).all():
-        ue = valid.argmin()
-        raise ValueError(f"ue_weights must be positive and finite, but UE {ue} has {weights[ue]}.")
-    return weights.astype(np.float64)
+    weights = checked_numbers(action["ue_weights"], scenario.ues, "numbers", "UE", "ue_weights")
+    if weights.min() <= 0:
+        ue = weights.argmin()
+        raise ValueError(f"ue_weights must be positive, but UE {ue} has {weights[ue]}.")
+    return request, weights

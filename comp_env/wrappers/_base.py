@@ -1,13 +1,11 @@
 """What every wrapper needs of the environment beneath it."""
 
-import reprlib
 from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import ArrayLike
 
-from comp_env._types import FloatArray, Observation
+from comp_env._types import Observation
 from comp_env.env import CoMPClusteringEnv
 
 AnyEnv: TypeAlias = gym.Env[Any, Any]
@@ -52,19 +50,6 @@ def dummy_observation(env: AnyEnv) -> Observation:
     """Ones in place of the bare observation, to find what a function of it gives before a reset."""
     spaces = observation_spaces(bare_env(env), env)
     return {key: np.ones(space.shape or (), space.dtype) for key, space in spaces.items()}
-
-
-def checked_numbers(action: ArrayLike, count: int, what: str, each: str) -> FloatArray:
-    try:
-        array = np.asarray(action)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "biuf" or array.shape != (count,):
-        found = f"shape {array.shape}" if array.dtype.kind in "biuf" else reprlib.repr(action)
-        raise ValueError(f"action must be {count} {what}, one for each {each}, not {found}.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"action must be finite {what}, but holds NaN or infinity.")
-    return array.astype(np.float64, copy=False)
 
 
 def dict_space(spaces: dict[str, gym.Space[Any]]) -> gym.Space[Any]:

@@ -8,14 +8,13 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comp_env._checks import one_of, real_number
+from comp_env._checks import checked_numbers, one_of, real_number
 from comp_env._types import Action, FloatArray, Observation, SteeringAction
 from comp_env.observation import observe
 from comp_env.wrappers._base import (
     AnyEnv,
     bare_env,
     check_action_is_bare,
-    checked_numbers,
     dummy_observation,
     observation_spaces,
 )
