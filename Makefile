@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run install test lint
+.PHONY: run install test lint tasks
 
 run: $(VENV)/.core  ## The paper's dynamic clustering beside single-cell processing
 	$(BIN)/comp-env evaluate
@@ -18,6 +18,12 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+tasks: install  ## The studies beyond the paper; repeat it to resume
+	for name in $(basename $(notdir $(wildcard baselines/tasks/*.toml))); do \
+	  $(BIN)/comp-env study baselines/tasks/$$name.toml --store results/drops \
+	    --out baselines/tasks/results/$$name --overwrite || exit; \
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -40,20 +40,18 @@ def training(seconds: float) -> Figures:
     require("stable_baselines3", "agents")
     from comp_env.agents.training.timing import ROLLOUT_STEPS, rollout_and_update
 
-    def backhaul() -> gym.Env[Any, Any]:
-        return SummaryObservation(RuleAction(GainOverGreedy(gym.make(_BACKHAUL))))
+    def make(name: str) -> gym.Env[Any, Any]:
+        env = gym.make(name)
+        return SummaryObservation(RuleAction(GainOverGreedy(env))) if name == _BACKHAUL else env
 
     figures: Figures = {}
-    for name, make in [
-        ("CoMP-DC-easy-v0", lambda: gym.make("CoMP-DC-easy-v0")),
-        (_BACKHAUL, backhaul),
-    ]:
-        wrapped = gym.wrappers.Autoreset(make())
+    for name in ("CoMP-DC-easy-v0", _BACKHAUL):
+        wrapped = gym.wrappers.Autoreset(make(name))
         wrapped.reset(seed=0)
         runs: dict[str, Callable[[], object]] = {
             "bare": GreedyRun(name.replace("easy", "small")),
             "wrapped": functools.partial(wrapped.step, np.zeros(wrapped.action_space.shape or ())),
-            "with PPO": rollout_and_update(make()),
+            "with PPO": rollout_and_update(make(name)),
         }
         times = side_by_side(runs, seconds)
         times["with PPO"] /= ROLLOUT_STEPS

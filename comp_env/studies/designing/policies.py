@@ -9,6 +9,7 @@ import pickle
 import re
 import reprlib
 import sys
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -167,7 +168,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _former_origin(policy: Policy, pickled: bytes, name: str, module: str) -> str:
     source, is_function = "", inspect.isfunction(policy)
-    with contextlib.suppress(OSError, TypeError):
+    # Under `python -c`, Python 3.11 warns of its own import system on the way to the TypeError.
+    with contextlib.suppress(OSError, TypeError), warnings.catch_warnings(action="ignore"):
         source = inspect.getsource(sys.modules.get(module, policy if is_function else type(policy)))
     if module:
         return f"{name}:{hashlib.sha256(source.encode()).hexdigest()[:32]}"
