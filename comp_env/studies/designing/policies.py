@@ -168,11 +168,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _former_origin(policy: Policy, pickled: bytes, name: str, module: str) -> str:
     source, is_function = "", inspect.isfunction(policy)
-    # Under `python -c`, Python 3.11 warns of its own import system on the way to the TypeError.
-    with contextlib.suppress(OSError, TypeError), warnings.catch_warnings(action="ignore"):
+    with contextlib.suppress(OSError, TypeError):
         source = inspect.getsource(sys.modules.get(module, policy if is_function else type(policy)))
     if module:
         return f"{name}:{hashlib.sha256(source.encode()).hexdigest()[:32]}"
-    with contextlib.suppress(Exception):
+    # Under `python -c`, Python 3.11 warns of its own import system as it pickles a script's class.
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         pickled = pickled if is_function else joblib.hash(policy, "sha1").encode()
     return hashlib.sha256(source.encode() + pickled).hexdigest()[:32]
