@@ -80,9 +80,9 @@ def table_lines(study):
         yield f"| {' | '.join([row['label'] + ' (steers)' * row['steers'], *cells])} |"
 
 
-@pytest.mark.parametrize("file", sorted(STUDIES.glob("results/*")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", sorted(STUDIES.glob("*.toml")), ids=lambda file: file.stem)
 def test_the_results_are_those_of_the_study_file(file):
-    cases = read_study(STUDIES / f"{file.stem}.toml").design.cases
+    cases = read_study(file).design.cases
     assert [row["key"] for row in rows(file.stem)] == [case.series.key for case in cases]
 
 
