@@ -83,9 +83,3 @@ def content_hash(*arrays: NDArray[Any]) -> str:
         digest.update(repr(array.shape).encode())
         digest.update((np.round(array.astype("<f8"), 6) + 0.0).tobytes())  # + 0.0 clears −0.0
     return digest.hexdigest()
-
-
-def checked_switch(field: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{field} must be True or False, not {value!r}.")
-    return bool(value)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from comp_env._checks import switch
 from comp_env._types import Gains
 from comp_env.networks.readers.arrays.opening import ARRAY_SUFFIXES, open_arrays
 from comp_env.networks.readers.gains import doubts
@@ -15,7 +16,7 @@ from comp_env.networks.readers.gains.matrix import Links, check_link_count, tabl
 from comp_env.networks.readers.gains.quantities import LTE_SUBCARRIERS, Scale
 from comp_env.networks.readers.gains.ranked import stack_ranks
 from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, decibels
-from comp_env.networks.readers.loaded import FixedGains, LoadedNetwork, checked_switch, content_hash
+from comp_env.networks.readers.loaded import FixedGains, LoadedNetwork, content_hash
 from comp_env.networks.readers.report import Report, counted, listed, option
 from comp_env.networks.readers.tables.filters import keep_where
 from comp_env.networks.readers.tables.reader import is_data_frame, read_table
@@ -69,7 +70,7 @@ def from_gains(
         encoding, decimal, header_row: as for `from_sites`. `header_row=0` means no header.
     """
     scale = Scale(quantity, bs_power_dbm, noise_dbm, total_subcarriers, unheard)
-    average_duplicates = checked_switch("average_duplicates", average_duplicates)
+    average_duplicates = switch("average_duplicates", average_duplicates)
     is_path = isinstance(source, str | os.PathLike)
     if Path(source).suffix.lower() not in ARRAY_SUFFIXES if is_path else is_data_frame(source):
         table = read_table(source, gain_roles(scale), skip_invalid, encoding, decimal, header_row)
@@ -127,7 +128,7 @@ def _array_links(
     gain, invalid = scale.gains(values)
     if invalid.any():
         ue, bs = np.argwhere(invalid)[0]
-        if not checked_switch("skip_invalid", skip_invalid):
+        if not switch("skip_invalid", skip_invalid):
             text = f"{values[ue, bs]:g} is not {scale.wanted}. {scale.advice(values, invalid)}"
             text += f"Correct it, or leave such values out with {option('skip_invalid', True)}"
             raise report.error(f"{text}.", f"entry [{ue}, {bs}]")

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from comp_env._checks import one_of, require, whole_number
+from comp_env._checks import one_of, require, switch, whole_number
 from comp_env._text import decode_file
-from comp_env.networks.readers.loaded import checked_switch
 from comp_env.networks.readers.report import Report, counted, option
 from comp_env.networks.readers.tables import header
 from comp_env.networks.readers.tables.geojson import GEOMETRY, is_json, read_points
@@ -39,7 +38,7 @@ def read_table(
     header_row: int | None,
 ) -> Table:
     """Read a path or a pandas data frame. `roles` are the columns that the caller looks for."""
-    checked_switch("skip_invalid", skip_invalid)
+    switch("skip_invalid", skip_invalid)
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
     if header_row is not None:
