@@ -23,12 +23,7 @@ from comp_env.phy.eigenmodes import find_eigenmodes
 from comp_env.phy.plans import Plans, checked_weights, weighted_sums
 from comp_env.phy.search import Streams, search_clusters
 
-# The narrow margin, the usual one, and more for each stream past a UE's first: with all UEs, and
-# with those that have data. A few UEs take many streams each, which is harder to forecast.
-_MARGINS = {
-    "ranked": [(0.02, 0.1, 0.0), (0.02, 0.1, 0.2)],
-    "exhaustive": [(np.inf, np.inf, 0.0)] * 2,
-}
+_MARGINS = {"ranked": (0.02, 0.1), "exhaustive": (np.inf, np.inf)}  # the narrow and the usual one
 _BATCH_ENTRIES = 40_000  # channel entries planned at a time: 320 kB, which stays in the L2 cache
 
 
@@ -113,7 +108,7 @@ class ClusterPlanner:
         def plan_batches() -> None:
             for estimate, first, stop in waiting:
                 modes = find_eigenmodes(estimates[estimate], clusters, first, stop, self._max_rank)
-                limits = (self._ue_antennas, self._max_rank, self._margins[ues is not None])
+                limits = (self._ue_antennas, self._max_rank, self._margins, ues is not None)
                 search_clusters(modes, clusters, first, stop, weights, *limits, out)
 
         extra = self._threads - 1

@@ -2,6 +2,11 @@
 
 The forecast is Σ α log2(1 + P·gain) over the streams. Most of its cost lies in P, which needs every
 BS's load. So each round first bounds it, and forecasts a row only if its bound could lead.
+
+It counts the selected eigenmodes only, but a UE hears its streams on the others too. Where all UEs
+have data, few take a second stream, and a constant boost of the new one covers that. Where few have
+data, each takes several, and what a rotation takes from one eigenmode reaches the next. There the
+boost gives way to the square root of each fade, which forgives half of the rate that it costs.
 """
 
 import math
@@ -20,14 +25,13 @@ from comp_env.phy.lanes import (
     log2_1p,
     maximum,
     spread,
+    sqrt,
     where,
 )
 from comp_env.phy.met import Met, Progress, bs_load, precoder_entry
 from comp_env.phy.trials import TINY, Trials
 
-# A UE hears its new stream on its other eigenmodes too. A generous guess costs a few more scores,
-# where a mean one would miss winners.
-_UNSELECTED_BOOST = 1.3
+_UNSELECTED_BOOST = 1.3  # a generous guess costs a few more scores; a mean one would miss winners
 _FEW_ROWS = 2  # so few cost less to forecast than to bound
 _HEADROOM = 1.0001  # keeps a bound above its forecast's rounding
 
@@ -37,7 +41,8 @@ def bound_trials(trials: Trials, met: Met, at: Progress) -> None:
     """Begin a round: give each row a ceiling that none of its forecasts exceeds.
 
     The loads sum to the number of streams, so P ≤ |J_c| / streams. And log(1 + x·fade) is concave
-    in the fade, so it lies below its tangent at 1: log(1 + x) − (1 − fade)·x/(1 + x).
+    in the fade, so it lies below its tangent at 1: log(1 + x) − (1 − fade)·x/(1 + x). Likewise,
+    1 − √fade ≥ (1 − fade)/2.
     """
     for member in range(at.bss - 1):
         trials.present_load[member] = largest_lane(bs_load(met, at, member))
@@ -49,7 +54,7 @@ def bound_trials(trials: Trials, met: Met, at: Progress) -> None:
     for s in range(at.streams):
         unfaded += trials.stream_weight[s] * log2_1p(power * trials.stream_gain[s])
     for row in range(at.trial_rows):
-        own = trials.weight[row] * log2_1p(_boost(at) * power * met.power[row])
+        own = trials.weight[row] * log2_1p(_boost(trials, at) * power * met.power[row])
         bound[row] = _HEADROOM * (unfaded + own)
     for k in range(at.receivers):
         seat = spread(met.seat[k])
@@ -57,6 +62,7 @@ def bound_trials(trials: Trials, met: Met, at: Progress) -> None:
             s = met.stream[k, layer]
             sinr = power * trials.stream_gain[s]
             slope = trials.stream_weight[s] * sinr / (math.log(2) * (1.0 + sinr))
+            slope *= 0.5 if trials.sparse else 1.0
             for row in range(at.trial_rows):
                 reach = abs2(met.effective[s, row])
                 trials.length[row] = reach + (trials.length[row] if layer else met.power[row])
@@ -100,8 +106,8 @@ def _largest(values: FloatArray, count: int, floor: Any) -> tuple[int, Any]:
 
 
 @step
-def _boost(at: Progress) -> float:
-    return _UNSELECTED_BOOST if at.streams and at.ue_antennas > 1 else 1.0
+def _boost(trials: Trials, at: Progress) -> float:
+    return _UNSELECTED_BOOST if at.streams and at.ue_antennas > 1 and not trials.sparse else 1.0
 
 
 @step
@@ -113,10 +119,10 @@ def _forecast(trials: Trials, met: Met, at: Progress, row: int) -> None:
         last -= trials.load[member]
         largest = maximum(largest, trials.load[member])
     power = 1.0 / maximum(largest, last)
-    forecast = trials.weight[row] * log2_1p(_boost(at) * power * residual)
+    forecast = trials.weight[row] * log2_1p(_boost(trials, at) * power * residual)
     for s in range(at.streams):
-        sinr = power * trials.stream_gain[s] * trials.fade[s]
-        forecast += trials.stream_weight[s] * log2_1p(sinr)
+        fade = sqrt(trials.fade[s]) if trials.sparse else trials.fade[s]
+        forecast += trials.stream_weight[s] * log2_1p(power * trials.stream_gain[s] * fade)
     forecast = where(residual > trials.least_residual[row], forecast, -1.0)
     trials.residual[row], trials.power[row], trials.forecast[row] = residual, power, forecast
     trials.ceiling[row], trials.highest[row] = -1.0, largest_lane(forecast)

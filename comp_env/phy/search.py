@@ -48,7 +48,8 @@ def search_clusters(
     weights: FloatArray,
     ue_antennas: int,
     max_rank: int,
-    margins: tuple[float, float, float],
+    margins: tuple[float, float],
+    sparse: bool,
     out: Streams,
 ) -> None:
     """Plan clusters first … stop − 1 into `out`, from what `find_eigenmodes` returned for them."""
@@ -59,7 +60,7 @@ def search_clusters(
     for cluster in range(first, stop):
         seats = max(seats, first_seat[cluster + 1] - first_seat[cluster])
     met = new_met(seats, bss, ue_antennas, bs_antennas)
-    trials = new_trials(seats, max_rank, bss, antennas)
+    trials = new_trials(seats, max_rank, bss, antennas, sparse)
     combiner, sinr = new_combiner(ue_antennas, antennas), np.zeros(antennas, np.float32)
 
     for cluster in range(first, stop):
@@ -78,7 +79,7 @@ def search_clusters(
         while at.streams < at.bss * bs_antennas:
             bound_trials(trials, met, at)
             best_row, best_lane, is_proposed = -1, -1, False
-            slack = 1 + _margin(at, len(ues), margins) / (at.streams + 1)
+            slack = 1 + _margin(at, len(ues), margins, sparse) / (at.streams + 1)
             while True:
                 row, lane = take_best_trial(trials, met, at, best_rate / slack)
                 if row < 0:
@@ -100,13 +101,13 @@ def search_clusters(
 
 
 @step
-def _margin(at: Progress, ues: int, margins: tuple[float, float, float]) -> float:
+def _margin(at: Progress, ues: int, margins: tuple[float, float], sparse: bool) -> float:
     """The forecast falls short only where streams crowd each other."""
-    narrow, usual, per_layer = margins
+    narrow, usual = margins
     antennas, layers = at.bss * at.bs_antennas, at.streams - at.receivers
     is_alone = not at.streams or ues == 1  # no other UE's stream: the forecast is an upper bound
     has_room = not layers and 3 * at.streams <= antennas and 2 * ues >= 3 * antennas
-    return narrow if is_alone or has_room else usual + per_layer * layers
+    return narrow if is_alone or (has_room and not sparse) else usual
 
 
 @step

@@ -29,6 +29,7 @@ class Modes(NamedTuple):
 class Trials(NamedTuple):
     """The first rows of `Met`, and what is known of them in this round."""
 
+    sparse: bool  # whether some UEs have no data, which changes how trials are forecast
     seat: Table  # (row,), the trial's UE, counted within the cluster
     weight: Table  # (row,), its α
     least_residual: Table  # (row,), the ‖r‖² that it must exceed; ∞ once it is selected
@@ -50,9 +51,10 @@ class Trials(NamedTuple):
 
 
 @allocator
-def new_trials(seats: int, max_rank: int, bss: int, streams: int) -> Trials:
+def new_trials(seats: int, max_rank: int, bss: int, streams: int, sparse: bool) -> Trials:
     rows = seats * max_rank // WIDTH + 1
     return Trials(
+        sparse=sparse,
         seat=real_table(rows, 1),
         weight=real_table(rows, 1),
         least_residual=real_table(rows, 1),
