@@ -33,66 +33,74 @@ def _reward(name: str, value: object) -> object:
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """One scenario. The defaults are the paper's."""
+    """One scenario. The defaults are the paper's.
+
+    Each field is a setting, which `gym.make` and `evaluate` also take as a keyword. A value out of
+    its range raises `ValueError`.
+    """
 
     # The hexagonal grid
     rings: int = _setting(1, whole_number, 0, 10)
-    """Rings of three-sector sites around the central one: J = 3·(1 + 3r(r+1))."""
+    """How many rings of three-sector sites surround the central one: 3, 21, 57, 111 … BSs."""
     ues_per_bs: int = _setting(10, whole_number, 1, 1000)
-    """UEs dropped in each sector's area, K/J."""
+    """How many UEs are placed in each sector's area, K/J."""
     inter_site_distance_m: float = _setting(500.0, real_number, 1.0, 1e5)
+    """The distance between neighbouring sites."""
     min_distance_m: float = _setting(35.0, real_number, 0.1, 1e4)
-    """d_min, the least distance from a UE to a site."""
+    """The least distance from a UE to a site, d_min."""
     cell_edge_snr_db: float = _setting(10.0, real_number, -60.0, 80.0)
-    """Γ^(CE), the unshadowed SNR on boresight at the inter-site distance over √3."""
+    """The mean SNR at the cell edge, Γ^(CE), which sets the BSs' power.
+
+    It holds on boresight, without shadowing, at the inter-site distance over √3.
+    """
 
     # Propagation
     path_loss_exponent: float = _setting(3.5, real_number, 0.0, 6.0)
-    """ν."""
+    """How fast power falls with distance: as its ν-th power."""
     shadowing_db: float = _setting(8.0, real_number, 0.0, 20.0)
-    """The standard deviation of the lognormal shadowing."""
+    """The standard deviation of the lognormal shadowing, the random loss from obstacles."""
     beamwidth_deg: float = _setting(70.0, real_number, 1.0, 360.0)
-    """θ_3dB of the sector pattern."""
+    """The angle within which a sector's antenna loses less than 3 dB, θ_3dB."""
     max_attenuation_db: float = _setting(20.0, real_number, 0.0, 100.0)
-    """A_s, the floor of the sector pattern."""
+    """The most that a sector's antenna loses away from its boresight, A_s."""
 
     # Antennas
     bs_antennas: int = _setting(4, whole_number, 1, 64)
-    """M."""
+    """The antennas of each BS, M."""
     ue_antennas: int = _setting(4, whole_number, 1, 16)
-    """N."""
+    """The antennas of each UE, N."""
     bs_correlation: Correlation = 0.0
-    """R_BS: an M × M matrix of trace M, or a coefficient β for entries β^|i−j|."""
+    """How alike a BS's antennas fade, R_BS: a matrix of trace M, or β for entries β^|i−j|."""
     ue_correlation: Correlation = 0.0
-    """R_UE: an N × N matrix of trace N, or a coefficient β for entries β^|i−j|."""
+    """How alike a UE's antennas fade, R_UE: a matrix of trace N, or β for entries β^|i−j|."""
 
     # Channel knowledge
     csi: str = _setting("perfect", one_of, ("perfect", "mmse"))
-    """"perfect", with no pilot overhead, or "mmse", estimated from uplink pilots."""
+    """What the BSs know of the channel: "perfect", or an "mmse" estimate from uplink pilots."""
     channel_profile: str = _setting("etu", one_of, DELAY_SPREAD_S)
-    """"etu" or "epa": the delay spread τ_rms that sets the block length."""
+    """How long echoes last: "etu" (urban) or "epa" (pedestrian). It sets the block length."""
     doppler_hz: float = _setting(5.0, real_number, 0.01, 1e4)
-    """f_d."""
+    """How fast the channel changes, f_d. It sets the block length, and the ageing under "jakes"."""
     pilot_fraction: float = _setting(0.03, real_number, 1e-9, 0.99)
-    """N_T / N_E."""
+    """The share of a block that carries pilots in place of data, N_T/N_E."""
     bs_to_ue_power_db: float = _setting(23.0, real_number, -60.0, 60.0)
-    """P^(BS) / P^(UE)."""
+    """A BS's power over a UE's, P^(BS)/P^(UE). The higher it is, the noisier the pilots are."""
 
     # Scheduling
     scheme: str = _setting("dc", one_of, SCHEMES)
-    """The candidates: "dc" (dynamic), or the fixed sets "scp", "isc", "sc" and "full"."""
+    """Which clusters are candidates: "dc" (dynamic), or fixed "scp", "isc", "sc" or "full"."""
     max_cluster_size: int = _setting(3, whole_number, 1, 32)
-    """J_MAX."""
+    """The most BSs in a dynamic cluster, J_MAX."""
     max_rank: int | None = _setting(None, whole_number, 1, 16)
-    """l^(MAX): a UE is served on its strongest so many eigenmodes only. None sets no limit."""
+    """The most streams to one UE, l^(MAX), on its strongest eigenmodes. None sets no limit."""
     search: str = _setting("ranked", one_of, ("ranked", "exhaustive"))
-    """"ranked" scores each round's most promising eigenmodes, "exhaustive" all of them."""
+    """Which eigenmodes a plan tries: the most promising ("ranked"), or all ("exhaustive")."""
     forgetting_factor: float = _setting(0.1, real_number, 1e-6, 1.0)
-    """γ of the proportional-fair average."""
+    """The newest block's share in a UE's proportional-fair average rate, γ."""
 
     # The episode
     blocks: int = _setting(200, whole_number, 1, 10**9)
-    """T."""
+    """The steps of an episode, T."""
     reward: RewardSetting = _setting("pf_utility", _reward)  # noqa: RUF009
     """The name of a reward, or a function of a `BlockRecord`."""
 
@@ -102,7 +110,7 @@ class Config:
     block_s: float = _setting(0.005, real_number, 1e-6, 1.0)
     """How long a block lasts."""
     bandwidth_hz: float = _setting(10e6, real_number, 1e3, 1e11)
-    """What turns bit/s/Hz into bit/s."""
+    """The width of the band, which turns bit/s/Hz into bit/s."""
 
     # Ageing
     time_correlation: str = _setting("none", one_of, ("none", "jakes"))
@@ -110,7 +118,7 @@ class Config:
     fast_ue_share: float = _setting(0.0, real_number, 0.0, 1.0)
     """The chance that a UE has `fast_doppler_hz` in place of `doppler_hz`."""
     fast_doppler_hz: float = _setting(55.0, real_number, 0.01, 1e4)
-    """55 Hz is 30 km/h at 2 GHz."""
+    """The fast UEs' Doppler frequency. 55 Hz is 30 km/h at 2 GHz."""
     csi_delay_s: float = _setting(0.0, real_number, 0.0, 10.0)
     """The age of the channel that a cluster within one site plans on."""
 
@@ -120,7 +128,7 @@ class Config:
     file_megabytes: float = _setting(0.5, real_number, 1e-6, 1e6)
     """Each file's size, in 10⁶ bytes."""
     files_per_second: float = _setting(12.0, real_number, 1e-6, 1e4)
-    """The arrival rate for each BS's worth of UEs."""
+    """How many files arrive in the network, over its number of BSs."""
 
     # The backhaul, which concerns only clusters that span sites
     setup_blocks: int = _setting(0, whole_number, 0, 10**6)
@@ -136,7 +144,7 @@ class Config:
     precoding: str = _setting("met", one_of, ("met", "coordinated"))
     """"met" sends the plans' beams, and "coordinated" first refines them together by WMMSE."""
     coordination_rounds: int = _setting(10, whole_number, 1, 1000)
-    """The rounds of WMMSE."""
+    """How many rounds of WMMSE refine the coordinated beams."""
     planned_interference: float = _setting(1.0, real_number, 1e-3, 10.0)
     """The share of the outside interference ξ that plans expect. Coordination removes much."""
 
@@ -179,7 +187,7 @@ class Config:
 
     @property
     def block_megabits(self) -> float:
-        """What 1 bit/s/Hz carries in one block."""
+        """The Mbit that 1 bit/s/Hz carries in one block."""
         return self.block_s * self.bandwidth_hz / 1e6
 
     @property
@@ -195,12 +203,12 @@ class Config:
 
     @property
     def block_length(self) -> int:
-        """N_E = W_C·T_C, in resource elements."""
+        """The resource elements over which the channel stays the same, N_E = W_C·T_C."""
         return round(0.423 / (self.doppler_hz * DELAY_SPREAD_S[self.channel_profile]))
 
     @property
     def pilot_length(self) -> int:
-        """N_T, in resource elements; 0 with perfect CSI."""
+        """The resource elements of a block that carry pilots, N_T; 0 with perfect CSI."""
         return round(self.pilot_fraction * self.block_length) if self.csi == "mmse" else 0
 
     @property
@@ -210,7 +218,7 @@ class Config:
 
     @property
     def pilot_noise(self) -> float:
-        """The variance of η, N·(P_BS/P_UE)/N_T, in the units of `gain`; 0 with perfect CSI."""
+        """The pilots' noise variance N·(P_BS/P_UE)/N_T, in units of `gain`; 0 with perfect CSI."""
         if self.csi == "perfect":
             return 0.0
         power_ratio = float(np.power(10.0, self.bs_to_ue_power_db / 10))
@@ -218,9 +226,8 @@ class Config:
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Config))
-_PAPER_FIELDS = frozenset(
-    FIELDS[: FIELDS.index("reward") + 1]
-)  # in every saved Config, however old
+_PAPER_FIELDS = frozenset(FIELDS[: FIELDS.index("reward") + 1])
+"""Those in every saved `Config`, however old."""
 
 
 def given_settings(config: Config | Mapping[str, Any] | None) -> dict[str, Any]:

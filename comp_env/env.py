@@ -104,7 +104,11 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
     def step(
         self, action: Action | SteeringAction
     ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Send the selected clusters for one block. Overlaps are settled by the greedy rule."""
+        """Send the selected clusters for one block. Overlaps are settled by the greedy rule.
+
+        The action is a 0 or 1 for each slot (C,), or with `steering` a dict of that `selection` and
+        of the next block's `ue_weights` (K,). An episode is never terminated, only truncated.
+        """
         simulator = self._running_simulator()
         request, steered = checked_action(self._scenario, action)
         record = simulator.record(request)

@@ -25,10 +25,13 @@ MAX_SEED = 2**32 - 1
 MAX_DROPS = 2**24
 
 _KNOWN = (
-    "block finished drop gain anchor membership estimate plans planned_ues weights fairness "
-    "last_record total_rates"
+    *("block", "finished", "drop", "gain", "anchor", "membership", "estimate", "plans"),
+    *("planned_ues", "weights", "fairness", "last_record", "total_rates"),
 )
+"""The simulator's members that a policy's wrappers may read."""
+
 _REAL: WeakKeyDictionary[object, gym.Env[Any, Any]] = WeakKeyDictionary()
+"""The environment behind each stand-in. It is kept here, so that no attribute leads to it."""
 
 
 def drop_seed(seed: int, drop: int, split: Literal["test", "validation"] = "test") -> int:
@@ -110,10 +113,10 @@ class _Known:
     """Copies of what the central unit knows of the simulator."""
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _KNOWN.split():
+        if name not in _KNOWN:
             raise AttributeError(
                 f"A policy under evaluation cannot read the simulator's {name}. Its wrappers can "
-                f"read {', '.join(_KNOWN.split())}."
+                f"read {', '.join(_KNOWN)}."
             )
         value = getattr(_REAL[self].get_wrapper_attr("simulator"), name)
         # A network's own kind of drop may hold its recorded channels.

@@ -42,6 +42,7 @@ class DropResult:
         seconds: float = 0.0,
         steered: bool = False,
     ) -> Self:
+        """With every reading that the simulator's settings call for."""
         keeps = (metric.keeps for metric in metrics_under(now.scenario.config))
         readings = {each.name: each.read for each in keeps if isinstance(each, Reading)}
         return cls(
@@ -69,6 +70,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class Metric:
+    """A figure of many drops: what each drop keeps for it, and how those values pool."""
+
     name: str
     unit: str
     keeps: Callable[[DropResult, Config], ArrayLike]  # one drop's values, however many
@@ -92,6 +95,7 @@ class Metric:
 
 
 def _files(now: Simulator) -> tuple[FloatArray, FloatArray]:
+    """The scored files' throughputs: the finished ones', and the others'."""
     return cast(Files, now.traffic).scores(now.block)
 
 
@@ -225,10 +229,12 @@ def metrics_under(*configs: Config) -> list[Metric]:
 
 
 def scores(*configs: Config) -> dict[str, Metric]:
+    """By name, those metrics that also have a gain."""
     return {metric.name: metric for metric in metrics_under(*configs) if metric.label}
 
 
 def objective(config: Config) -> Metric:
+    """The score that policies are ranked by."""
     return next(metric for metric in metrics_under(config) if metric.objective)
 
 

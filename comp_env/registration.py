@@ -51,6 +51,7 @@ def id_settings(env_id: str, network: Network) -> dict[str, Any]:
 
 
 def register_ids() -> None:
+    """Tell Gymnasium of each id that it does not yet know."""
     easy_wrappers = tuple(
         WrapperSpec(path.partition(":")[2], f"comp_env.wrappers.{path}", options)
         for path, options in _EASY_WRAPPERS.items()

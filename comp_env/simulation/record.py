@@ -10,28 +10,31 @@ from comp_env.scheduling.fairness import ProportionalFairness
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BlockRecord:
-    """What happened in one block. Rates are in bit/s/Hz; the arrays are read-only."""
+    """What happened in one block. A reward function is given it. The arrays are read-only.
 
-    block: int  # t, from 0
+    There are C slots, K UEs and J BSs. Rates are in bit/s/Hz, and times in blocks, with this one
+    included. Without file traffic the files' arrays are empty, and without that or a limit on the
+    backhaul, the backhaul's are zero.
+    """
+
+    block: int  # its index t, from 0
     selection: BoolArray  # (C,), the clusters selected, with overlaps settled
     previous_selection: BoolArray  # (C,), those of the block before; none at first
     sent: BoolArray  # (C,), the plans sent: single BSs stand in for a cluster that is setting up
-    ue_rates: FloatArray  # (K,), R_k as received
-    ue_ranks: IntArray  # (K,), l_k
-    weights: FloatArray  # (K,), α_k = 1/R̄_k before the block; never steered ones
-    average_rate: FloatArray  # (K,), R̄ after the block
-    long_term_rate: FloatArray  # (K,), L after the block
-    previous_long_term_rate: FloatArray  # (K,), L before it
-    estimated_weighted_sum_rate: float  # Σ R̂^(c) of the plans sent, under `weights`
+    ue_rates: FloatArray  # (K,), the rates R_k, as received
+    ue_ranks: IntArray  # (K,), each UE's number of streams, l_k
+    weights: FloatArray  # (K,), the UE weights α_k = 1/R̄_k before the block; never steered ones
+    average_rate: FloatArray  # (K,), the proportional-fair average R̄ after the block
+    long_term_rate: FloatArray  # (K,), the long-term rate L after the block
+    previous_long_term_rate: FloatArray  # (K,), L before the block
+    estimated_weighted_sum_rate: float  # what the plans sent expected, Σ R̂^(c), under `weights`
 
-    # With file traffic; otherwise empty. Times are in blocks, with this one included.
-    finished_ues: IntArray  # (file,), whose files were completed
-    finished_delays: IntArray  # (file,), how long each took
-    waiting_ues: IntArray  # (file,), whose still wait
-    waiting_ages: IntArray  # (file,), how long each has waited
+    finished_ues: IntArray  # (file,), the UE of each file that was completed
+    finished_delays: IntArray  # (file,), how long each completed file took
+    waiting_ues: IntArray  # (file,), the UE of each file that still waits
+    waiting_ages: IntArray  # (file,), how long each of those has waited
 
-    # With file traffic or a limit on the backhaul; otherwise zero.
-    forwarded_mbps: FloatArray  # (J,), into each BS's site
+    forwarded_mbps: FloatArray  # (J,), what was forwarded into each BS's site
     backhaul_full: BoolArray  # (J,), whether that site's capacity cut some rate
 
     _fairness: ProportionalFairness = field(repr=False)  # for the simulator to go on from
@@ -44,5 +47,5 @@ class BlockRecord:
 
     @property
     def achieved_weighted_sum_rate(self) -> float:
-        """Σ α_k R_k."""
+        """The paper's objective as it turned out, Σ α_k R_k."""
         return float((self.weights * self.ue_rates).sum())
