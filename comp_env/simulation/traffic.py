@@ -65,10 +65,12 @@ class Files(FullBuffers):
         self._ue, self._arrival, self._due = _NO_FILES, _NO_FILES, np.zeros(0)
 
     def arrive(self, block: int) -> None:
-        count = self._rng.poisson(self._files_per_block)
-        if not count:
-            return
-        owners = self._rng.integers(len(self.backlog), size=count)
+        if count := self._rng.poisson(self._files_per_block):
+            self._admit(block, self._rng.integers(len(self.backlog), size=count))
+
+    def _admit(self, block: int, owners: IntArray) -> None:
+        """Take in new files. `owners` (file,) has the UE of each."""
+        count = len(owners)
         owners = np.sort(owners[: MAX_WAITING_FILES - len(self._ue)])
         self.arrived += count
         self._scored_turned_away += (count - len(owners)) * (block in self._scored)
