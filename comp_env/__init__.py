@@ -10,12 +10,14 @@ from comp_env.config import Config
 from comp_env.env import CoMPClusteringEnv
 from comp_env.registration import register_ids as _register_ids
 from comp_env.simulation.combinations import NoEffectWarning
+from comp_env.simulation.extended import ExtendedNetwork
 from comp_env.simulation.record import BlockRecord
 
 __all__ = [
     "BlockRecord",
     "CoMPClusteringEnv",
     "Config",
+    "ExtendedNetwork",
     "NoEffectWarning",
     "__version__",
     "agents",

@@ -8,6 +8,7 @@ import numpy as np
 
 from comp_env.config import Config
 from comp_env.networks.base import Network, bs_sites
+from comp_env.simulation.extended import own_parts
 from comp_env.simulation.size import check_entries
 
 _PILOT_SETTINGS = ("channel_profile", "pilot_fraction", "bs_to_ue_power_db")
@@ -42,6 +43,7 @@ def _sample(config: Config, network: Network) -> _Sample:
 
 
 def check_combination(config: Config, network: Network, ues: int, bss: int) -> None:
+    """Refuse settings that are each valid, but have no meaning together or on this network."""
     _check_pilots(config, ues)
     channel_entries = ues * bss * config.ue_antennas * config.bs_antennas
     if config.reward == "file_delay" and not config.has_files:
@@ -49,8 +51,9 @@ def check_combination(config: Config, network: Network, ues: int, bss: int) -> N
             "reward='file_delay' has no meaning with traffic='full_buffer'. Set traffic='files', "
             "or another reward, such as 'pf_utility'."
         )
-    for name in (name for name in _DELAYS if getattr(config, name)):
-        seconds = getattr(config, name)
+    for name in _DELAYS:
+        if not (seconds := getattr(config, name)):
+            continue
         if _sample(config, network).own_fading:
             # Each of the blocks since is kept.
             kept = int(min(config.csi_ages[1], config.blocks))
@@ -122,6 +125,7 @@ def _idle(config: Config, network: Network) -> Iterator[tuple[tuple[str, ...], s
     if config.scheme == "full":
         yield ("planned_interference",), "under scheme='full', which leaves no BS outside"
     if not spans_sites:
-        # Coordinated beams share channel knowledge between sites, whatever the clusters.
-        latency = ("backhaul_latency_s",) if config.precoding == "met" else ()
+        # Refined beams share channel knowledge between sites, whatever the clusters.
+        refined = config.precoding != "met" or "precoder" in own_parts(network)
+        latency = () if refined else ("backhaul_latency_s",)
         yield ("setup_blocks", "backhaul_mbps", *latency), "where no cluster spans sites"

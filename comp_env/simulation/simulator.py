@@ -6,13 +6,14 @@ arrivals → weights → known channel → plans → selection → what is sent 
 import numpy as np
 
 from comp_env._types import BoolArray, Channel, FloatArray, IntArray
-from comp_env.networks.base import bs_sites
+from comp_env.networks.base import Drop, bs_sites
 from comp_env.phy.planning import ClusterPlanner
 from comp_env.phy.plans import Plans
 from comp_env.scheduling.fairness import ProportionalFairness
 from comp_env.simulation.backhaul import Backhaul, FreeBackhaul
 from comp_env.simulation.channels import Channels
-from comp_env.simulation.delivery import Delivery, deliver
+from comp_env.simulation.delivery import Delivery, deliver, refinements_of
+from comp_env.simulation.extended import OwnFiles, own_parts
 from comp_env.simulation.record import BlockRecord
 from comp_env.simulation.scenario import RandomStreams, Scenario
 from comp_env.simulation.traffic import Files, FullBuffers
@@ -35,11 +36,7 @@ class Simulator:
         self.membership = scenario.candidates(self.gain)
 
         self.channels = Channels(scenario, self.drop, streams)
-        self.traffic = (
-            Files(config, scenario.ues, scenario.bss, streams.arrivals)
-            if config.has_files
-            else FullBuffers(scenario.ues)
-        )
+        self.traffic = _traffic(scenario, self.drop, streams.arrivals)
         self.backhaul = (
             Backhaul(config, self.membership, self.anchor, bs_sites(self.drop))
             if config.has_files or config.has_backhaul_limits
@@ -57,6 +54,7 @@ class Simulator:
             threads=threads,
             estimate_of=self.backhaul.spans * (len(self.channels.estimates) - 1),
         )
+        self._refinements = refinements_of(scenario)
 
         self.block = 0
         self.last_record: BlockRecord | None = None
@@ -90,7 +88,6 @@ class Simulator:
 
     def preview(self, requests: BoolArray) -> Delivery:
         """What each row of `requests` would come to in the current block."""
-        config = self.scenario.config
         return deliver(
             requests,
             self.plans,
@@ -99,21 +96,21 @@ class Simulator:
             backhaul=self.backhaul,
             backlog=self.traffic.backlog,
             weights=self.weights,
-            coordination_rounds=config.coordination_rounds * (config.precoding == "coordinated"),
+            refinements=self._refinements,
         )
 
     def record(self, request: BoolArray) -> BlockRecord:
         """What sending the requested clusters comes to. Nothing changes until `advance`."""
         (selection,), (sent,), (ue_rates,), (forwarded,), (full,) = self.preview(request[None])
-        slots = np.zeros((3, len(request)), dtype=bool)
-        slots[0, : len(sent)], slots[1, : len(sent)] = selection, sent
+        selected_slots, sent_slots, no_slots = np.zeros((3, len(request)), dtype=bool)
+        selected_slots[: len(sent)], sent_slots[: len(sent)] = selection, sent
         before, after = self.fairness, self.fairness.updated(ue_rates, self.traffic.has_data)
         weights, site = before.weights, self.backhaul.bs_site
         return BlockRecord(
             block=self.block,
-            selection=slots[0],
-            sent=slots[1],
-            previous_selection=self.last_record.selection if self.last_record else slots[2],
+            selection=selected_slots,
+            sent=sent_slots,
+            previous_selection=self.last_record.selection if self.last_record else no_slots,
             ue_rates=ue_rates,
             ue_ranks=self.plans.ue_ranks(sent),
             weights=weights,
@@ -147,3 +144,11 @@ class Simulator:
             self.channels.draw(self.block, np.flatnonzero(self.traffic.has_data))
         self.weights = self.fairness.planning_weights(steered)  # (ue,), α
         self.plans = self.plan()
+
+
+def _traffic(scenario: Scenario, drop: Drop, seed: np.random.SeedSequence) -> FullBuffers:
+    if "arrivals" in (own := own_parts(scenario.network)):
+        return OwnFiles(scenario.config, drop, seed, own["arrivals"])
+    if scenario.config.has_files:
+        return Files(scenario.config, scenario.ues, scenario.bss, seed)
+    return FullBuffers(scenario.ues)
