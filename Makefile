@@ -4,12 +4,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run install test lint tasks
+.PHONY: run install test lint docs tasks
 
 run: $(VENV)/.core  ## The paper's dynamic clustering beside single-cell processing
 	$(BIN)/comp-env evaluate
 
-install: $(VENV)/.all  ## Every extra, and the test tools
+install: $(VENV)/.all  ## Every extra but docs, and the test tools
 
 test: install
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
@@ -18,6 +18,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs  ## The manual and the API reference, in site/; a broken link fails it
+	$(BIN)/mkdocs build
 
 tasks: install  ## The studies beyond the paper; repeat it to resume
 	for name in $(basename $(notdir $(wildcard baselines/tasks/*.toml))); do \
@@ -31,6 +34,10 @@ $(BIN)/python:
 $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
 	@touch $@
+
+$(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[docs]"
+	@touch $@ $(VENV)/.core
 
 $(VENV)/.all: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[test]"

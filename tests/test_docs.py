@@ -47,6 +47,18 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
 
 
+def test_each_way_to_extend_has_an_example_that_asserts():
+    sections = text_of(ROOT / "docs/extending.md").split("\n## A")[1:]
+    assert len(sections) == 5
+    assert all(re.search(r"^ *assert ", section, re.M) for section in sections)
+
+
+def test_the_reference_has_a_page_for_each_public_package():
+    pages = set(re.findall(r"reference/(comp_env\S*)\.md", text_of(ROOT / "mkdocs.yml")))
+    pinned = text_of(ROOT / "tests/data/interface.txt")
+    assert pages == {"comp_env", *re.findall(r"^(comp_env\.[a-z_]+)\.", pinned, re.M)}
+
+
 def test_every_id_setting_and_key_has_a_row():
     env = gym.make("CoMP-DC-small-v0")
     observation, *_, info = env.step(greedy(env.reset(seed=0)[0]))
