@@ -14,6 +14,7 @@ from comp_env.episodes import MAX_SEED
 from comp_env.registration import IDS, bare_id
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+_WORDS = {"none": None, "true": True, "false": False}
 
 
 def _parse_settings(
@@ -33,9 +34,9 @@ def _parse_settings(
 
 
 def parse_value(text: str) -> Any:
-    """A number, a JSON list or None where the text is one, and otherwise the text itself."""
-    if text.lower() == "none":
-        return None
+    """A number, a JSON list, a switch or None where the text is one, and otherwise the text."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
     for parse in (json.loads, int, float):
         try:
             return parse(text)

@@ -10,6 +10,7 @@ import pytest
 
 import comp_env
 from comp_env.baselines import exact, greedy
+from comp_env.cli.options import parse_value
 from comp_env.episodes import drop_seed
 from comp_env.networks.base import Drop, Network
 from comp_env.studies import evaluate
@@ -211,3 +212,8 @@ assert not extras, extras
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "One drop gives no interval" in done.stdout
+
+
+@pytest.mark.parametrize(("text", "value"), [("True", True), ("FALSE", False), ("None", None)])
+def test_a_setting_is_read_as_python_writes_it(text, value):
+    assert parse_value(text) is value
