@@ -1,12 +1,13 @@
 """Running a study: its drops, then its tables and its plot."""
 
+import contextlib
 import os
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from comp_env._checks import MissingExtraError, require
 from comp_env._files import write_atomically
@@ -15,7 +16,7 @@ from comp_env.studies.designing.study_file import Study, StudyLike, read_study
 from comp_env.studies.presenting.plots import plot_files
 from comp_env.studies.running.runner import Runner
 from comp_env.studies.scoring.results import Results
-from comp_env.studies.storing.output import MANIFEST, check_nothing_is_lost, write_tables
+from comp_env.studies.storing.output import check_nothing_is_lost, write_tables
 from comp_env.studies.storing.store import Store
 
 _FAILURES_SHOWN = 5
@@ -56,9 +57,7 @@ def run_study(
     runner = Runner(
         jobs=jobs, scheduler=scheduler, store=kept, spot_check=spot_check, progress=progress
     )
-    if not overwrite:
-        check_nothing_is_lost(folder, checked.design, kept)
-    return run_checked(checked, folder, runner)
+    return run_checked(checked, folder, runner, overwrite=overwrite)
 
 
 def default_folder(study: StudyLike) -> Path:
@@ -67,36 +66,41 @@ def default_folder(study: StudyLike) -> Path:
     return Path("results", Path(study).stem)
 
 
-def run_checked(study: Study, folder: Path, runner: Runner) -> Results:
-    """Run a study with a runner that has a store, and replace whatever results `folder` has."""
+def run_checked(study: Study, folder: Path, runner: Runner, *, overwrite: bool = True) -> Results:
+    """Run a study with a runner that has a store, and write its results to `folder`."""
     assert runner.store is not None
-    _check_writable(folder)
-    can_plot, found = _can_plot(), _manifest(folder)
-    results = runner.run(study.design, title=folder.name, keep_going=True)
-    for failure in results.failures[:_FAILURES_SHOWN]:
-        warnings.warn(str(failure), stacklevel=3)
-    if not results.rows:
-        raise results.failures[0].error("Every drop failed. The first: ")
-
-    with FileLock(folder / ".lock"):
-        if _manifest(folder) != found:  # another study has finished here meanwhile
+    with _sole_use(folder):
+        if not overwrite:
             check_nothing_is_lost(folder, study.design, runner.store)
+        can_plot = _can_plot()
+        results = runner.run(study.design, title=folder.name, keep_going=True)
+        for failure in results.failures[:_FAILURES_SHOWN]:
+            warnings.warn(str(failure), stacklevel=3)
+        if not results.rows:
+            raise results.failures[0].error("Every drop failed. The first: ")
+
         write_tables(folder, results, runner.store)
         for name, content in plot_files(results, study.plot).items() if can_plot else ():
             write_atomically(folder / name, content)
     return results
 
 
-def _manifest(folder: Path) -> bytes:
-    return path.read_bytes() if (path := folder / MANIFEST).is_file() else b""
-
-
-def _check_writable(folder: Path) -> None:
+@contextlib.contextmanager
+def _sole_use(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other studies out of it. They take turns."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise OSError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from error
+    lock = FileLock(folder / ".lock")
+    try:
+        held = lock.acquire(blocking=False)
+    except Timeout:
+        warnings.warn(f"Another study is running into {folder}. Waiting for it.", stacklevel=5)
+        held = lock.acquire()
+    with held:
+        yield
 
 
 def _can_plot() -> bool:

@@ -1,8 +1,10 @@
 import csv
 import dataclasses
 import json
+import queue
 import shutil
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -174,20 +176,26 @@ def test_the_command_writes_under_results_by_default(cli, study_file):
     assert load_results("results/study").drops == 2
 
 
-@pytest.mark.parametrize("overwrite", [False, True])
-def test_a_study_that_finishes_second_in_one_folder_replaces_nothing(study, monkeypatch, overwrite):
-    play, other = Series.play, []
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_second_study_in_one_folder_waits_and_plays_nothing(study, monkeypatch, played, seed):
+    play, said, second = Series.play, queue.Queue(), []
+    monkeypatch.setattr("warnings.warn", lambda message, *_, **__: said.put(message))
 
-    def while_another_study_runs(*arguments):
+    def start_the_second(*arguments):
         monkeypatch.setattr(Series, "play", play)
-        other.append(run(study | {"seed": 1}))
+        second.append(pool.submit(run, study | {"seed": seed}))
+        assert "Another study is running into out" in said.get(timeout=60)
         return play(*arguments)
 
-    monkeypatch.setattr(Series, "play", while_another_study_runs)
-    with pytest.raises(ValueError, match="results of seed=1, not 0"):
-        run(study, overwrite=overwrite)
-    assert load_results("out").to_dict() == other[0].to_dict()
-    assert len(list(Path("out/drops").glob("*/[0-9]*.json"))) == 2 * 12
+    monkeypatch.setattr(Series, "play", start_the_second)
+    with ThreadPoolExecutor() as pool:
+        first = run(study).to_dict()
+    if seed:
+        assert "results of seed=0, not 1" in str(second[0].exception())
+    else:
+        assert second[0].result().to_dict() == first
+    assert load_results("out").to_dict() == first
+    assert len(played) == 12
 
 
 def test_the_ue_rates_are_written_without_being_held(study):
