@@ -47,10 +47,8 @@ def _percentile(drops: Sequence[FloatArray], counts: FloatArray, percent: float)
     """As `np.percentile`. The values are sorted once; each resample then needs a running count."""
     values, sizes = np.concatenate(drops), list(map(len, drops))
     order = np.argsort(values, kind="stable")
-    ascending, drop_of = (
-        np.append(values[order], np.nan),
-        np.repeat(range(len(drops)), sizes)[order],
-    )
+    ascending = np.append(values[order], np.nan)
+    drop_of = np.repeat(range(len(drops)), sizes)[order]
     held = _total(sizes, counts)
     position = percent / 100 * np.maximum(held - 1, 0)
     below, above = np.floor(position), np.ceil(position)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import FOLDER, run_options
+from comp_env.cli.options import FOLDER, run_options, store_option
 from comp_env.studies.storing.output import FILES, MANIFEST
 from comp_env.studies.sweep import default_folder, run_study
 
@@ -15,7 +15,7 @@ from comp_env.studies.sweep import default_folder, run_study
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--out", type=FOLDER, help="Where to write. [default: results/NAME for NAME.toml]")
 @click.option("--drops", type=int, help="In place of the file's number. Old drops are reused.")
-@click.option("--store", type=FOLDER, help="Where finished drops are kept. [default: OUT/drops]")
+@store_option(help="Where finished drops are kept. [default: OUT/drops]")
 @run_options
 @click.option("--overwrite", is_flag=True, help="Replace the summaries of other settings in OUT.")
 @network_options

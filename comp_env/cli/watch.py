@@ -73,10 +73,7 @@ def command(
     network: Network | None,
 ) -> None:
     """Save a GIF of one policy's clusters, or of two policies on the same drop."""
-    from comp_env.studies.presenting.animation import (  # not before, since it needs Pillow
-        as_gif,
-        film,
-    )
+    from comp_env.studies.presenting.animation import as_gif, film  # here, since it needs Pillow
 
     films = []
     for label, policy, scheme in policies:

@@ -16,9 +16,7 @@ class Ground:
     """The Voronoi cells of the sectors' centres, bounded by those of points that no BS owns."""
 
     sectors: list[ComplexArray]  # each BS's corners
-    borders: list[
-        tuple[int, int, complex, complex]
-    ]  # two neighbouring BSs, and their border's ends
+    borders: list[tuple[int, int, complex, complex]]  # two BSs, and their border's ends
     _nearest: KDTree
 
     @classmethod

@@ -42,11 +42,8 @@ def draw_legend(canvas: Canvas, chart: Chart, config: Config, shown: Set[str]) -
         row = _explain(canvas, row, "A link that leaves the map", "and returns on the far side")
     if "alone" in shown:
         _draw_sample(canvas, row, ALONE, 1)
-        row = _explain(
-            canvas,
-            row,
-            "A BS that works alone" if "joint" in shown else "A base station (BS) that sends",
-        )
+        text = "A BS that works alone" if "joint" in shown else "A base station (BS) that sends"
+        row = _explain(canvas, row, text)
     _draw_sample(canvas, row, SILENT, 1)
     row = _explain(canvas, row, "An idle BS" if config.has_files else "A silent BS")
 

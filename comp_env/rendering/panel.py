@@ -58,14 +58,8 @@ def _draw_axes(canvas: Canvas, axis_end: float) -> None:
         canvas.line([_plotted(share, 0), _plotted(share, 1)], colour)
     for share in (0, 0.5, 1):
         canvas.text(_plotted(0, share) - 4, f"{share:.0%}", 11, MUTED, "rm")
-        anchor = "rm" if share == 1 else "mm"
-        canvas.text(
-            _plotted(share, 0) + 10j,
-            f"{share * axis_end:.{3 if axis_end < 1 else 6}g}",
-            11,
-            MUTED,
-            anchor,
-        )
+        rate = f"{share * axis_end:.{3 if axis_end < 1 else 6}g}"
+        canvas.text(_plotted(share, 0) + 10j, rate, 11, MUTED, "rm" if share == 1 else "mm")
 
 
 def _draw_cdf(canvas: Canvas, values: FloatArray, colour: Colour) -> None:

@@ -25,6 +25,8 @@ from comp_env.studies.storing.store import Store
 MANIFEST = "results.json"
 PLOTS = ("plot.png", "plot.pdf")
 FILES = (MANIFEST, "summary.csv", "ue_rates.csv", *PLOTS)
+ROW_FIELDS = ("label", "point", "policy", "settings", "key", "single_drop")
+"""What a manifest has of a row as it is."""
 
 
 def check_nothing_is_lost(folder: Path, design: Design, store: Store) -> None:
@@ -61,8 +63,7 @@ def load_results(
         failures = [Failure(**failure) for failure in saved["failures"]]
         rows = [
             Row(
-                **{name: row[name] for name in ("label", "point", "policy", "settings", "key")},
-                single_drop=row["single_drop"],
+                **{name: row[name] for name in ROW_FIELDS},
                 drops=dict(_drops_of(row, saved, failures, drops)),
             )
             for row in saved["rows"]
@@ -130,14 +131,13 @@ def _difference(row: dict[str, Any], network: dict[str, Any], design: Design) ->
 
 def _summary_lines(results: Results) -> Iterator[list[Any]]:
     steering = any(row.steers for row in results.rows)  # otherwise the columns stay as they were
-    yield [*results.rows[0].point, "label", "metric", "value", "low", "high", "unit", "drops"] + [
-        "steers"
-    ] * steering
+    figures = ("metric", "value", "low", "high", "unit", "drops")
+    yield [*results.rows[0].point, "label", *figures, *["steers"] * steering]
     units = {metric.name: metric.unit for metric in metrics_under()}  # the rest are gains
     for row in results.rows:
-        for name, figures in row.metrics.items():
+        for name, estimate in row.metrics.items():
             last = [units.get(name, "%"), len(row.drops), *[row.steers] * steering]
-            yield [*_first_cells(row), name, *figures, *last]
+            yield [*_first_cells(row), name, *estimate, *last]
 
 
 def _ue_lines(results: Results) -> Iterator[list[Any]]:

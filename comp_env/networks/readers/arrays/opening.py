@@ -20,6 +20,7 @@ from comp_env.networks.readers.tables.names import natural_order
 
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 MAP_FROM_BYTES = 4_000_000
+_NO_VARIABLES = f"{option('variable')} applies to .npz and .mat files only."
 
 
 def open_arrays(source: Any, variable: str | None, *, numbered: bool = False) -> StoredArray:
@@ -41,7 +42,7 @@ def open_arrays(source: Any, variable: str | None, *, numbered: bool = False) ->
         return StoredArray(parts, (len(parts),), report, matlab=files[0].matlab)
     report = Report("the array")
     if variable is not None:
-        raise report.error(f"{option('variable')} applies to .npz and .mat files only.")
+        raise report.error(_NO_VARIABLES)
     return _in_memory(source, report)
 
 
@@ -77,7 +78,7 @@ def _open_file(path: Path, variable: str | None, numbered: bool) -> StoredArray:
     with _damage_named(report):
         if start.startswith(b"\x93NUMPY"):
             if variable is not None:
-                raise report.error(f"{option('variable')} applies to .npz and .mat files only.")
+                raise report.error(_NO_VARIABLES)
             return StoredArray([_open_npy(path, report)], (), report)
         if start.startswith(b"PK"):
             return _open_npz(path, variable, numbered, report)

@@ -71,6 +71,7 @@ def from_gains(
     """
     scale = Scale(quantity, bs_power_dbm, noise_dbm, total_subcarriers, unheard)
     average_duplicates = switch("average_duplicates", average_duplicates)
+    skip_invalid = switch("skip_invalid", skip_invalid)
     is_path = isinstance(source, str | os.PathLike)
     if Path(source).suffix.lower() not in ARRAY_SUFFIXES if is_path else is_data_frame(source):
         table = read_table(source, gain_roles(scale), skip_invalid, encoding, decimal, header_row)
@@ -128,7 +129,7 @@ def _array_links(
     gain, invalid = scale.gains(values)
     if invalid.any():
         ue, bs = np.argwhere(invalid)[0]
-        if not switch("skip_invalid", skip_invalid):
+        if not skip_invalid:
             text = f"{values[ue, bs]:g} is not {scale.wanted}. {scale.advice(values, invalid)}"
             text += f"Correct it, or leave such values out with {option('skip_invalid', True)}"
             raise report.error(f"{text}.", f"entry [{ue}, {bs}]")
