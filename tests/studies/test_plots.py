@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.legend import Legend
 from matplotlib.text import Text
 from PIL import Image
 
@@ -64,3 +65,27 @@ def test_every_panel_draws_a_silent_policy_on_one_drop(tiny):
     assert len(figure.axes) == len(panels(Config()))
     heights = [bar.get_height() for bar in figure.axes[0].patches]
     assert heights == [row["cell_rate"].value for row in results.rows]
+
+
+@pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize("values", [[0, 1, 2, 4, 8, 16], [0, 1, 20]])
+def test_a_setting_of_whole_numbers_has_whole_ticks(run, values):
+    results = run(schemes=["scp"], drops=1, grid={"cell_edge_snr_db": values})
+    (axes,) = plot(results, metrics=["cell_rate"]).axes
+    assert not (axes.get_xticks() % 1).any()
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_a_switch_is_named_and_not_numbered(run):
+    results = run(schemes=[], policies={"all": "greedy"}, drops=1, grid={"steering": [False, True]})
+    (axes,) = plot(results, metrics=["cell_rate"]).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["False", "True"]
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_no_legend_covers_a_panel(run):
+    figure = plot(run(drops=1), metrics=["cell_rate", "rank_shares", "candidates"])
+    figure.draw_without_rendering()
+    boxes = [legend.get_window_extent() for legend in figure.findobj(Legend)]
+    assert len(boxes) == 3
+    assert not any(box.overlaps(axes.bbox) for box in boxes for axes in figure.axes)

@@ -63,10 +63,14 @@ class PlotOptions:
         return next(iter(grid), None) if self.x is None else one_of("x", self.x, grid)
 
 
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def places(name: str, values: Sequence[Any], log: bool = False) -> dict[Any, float]:
     """Where each value of a setting lies along an axis; {} if they are not numbers."""
     unlimited = name == "backhaul_mbps" and None in values
-    if not all(isinstance(v, numbers.Real) or (unlimited and v is None) for v in values):
+    if not all(is_number(v) or (unlimited and v is None) for v in values):
         return {}
     found = {v: v * (1000 if name in IN_MS else 1) for v in sorted(set(values) - {None})}
     if unlimited and found:  # one step past the last

@@ -1,6 +1,7 @@
 """The kinds of panel. Rows differ in marker, dashes or hatching, so colour is never needed."""
 
 import itertools
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -21,8 +22,9 @@ _FILLS = ("#FFFFFF", "#F3CF80", "#66C5AB", "#2A86BC", "#E69E66", "#E0AFCA", "#BB
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
 _HATCHES = ("", "////", "....", "", "xxxx", "\\\\\\\\", "----", "||||", "++++")
-_SCHEME_STYLES = {"SCP": 0, "ISC": 1, "SC": 2, "DC": 3}
+_USUAL_STYLES = {"SCP": 0, "ISC": 1, "SC": 2, "DC": 3, "greedy": 3, "sticky": 2, "exact": 5}
 _MAX_TICKS = 9
+_LETTERS_ACROSS = 45
 
 Legend = dict[str, Any]
 """Entries by their text."""
@@ -56,12 +58,15 @@ def draw_curves(axes: "Axes", rows: Sequence[Row], metric: str, x: str, log_x: b
         )
     if log_x:
         axes.set_xscale("log")
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        axes.tick_params(axis="x", which="minor", labelbottom=False, bottom=None not in place)
     ticks = list(place.values())
-    if None in place or _spaced(np.log(ticks) if log_x else np.array(ticks)):
-        axes.set_xticks(ticks, ["no limit" if v is None else tick_label(place[v]) for v in place])
+    texts = ["no limit" if value is None else tick_label(at) for value, at in place.items()]
+    if None in place or _spaced(np.log(ticks) if log_x else np.array(ticks), texts):
+        axes.set_xticks(ticks, texts)
     elif log_x:
         axes.xaxis.set_major_formatter("{x:g}")
+    elif all(tick % 1 == 0 for tick in ticks):
+        axes.locator_params(axis="x", integer=True)
     return legend
 
 
@@ -122,13 +127,21 @@ def _draw_bars(
         )
         if figures:
             texts = [f"{value:,.0f}" if value >= 100 else f"{value:.1f}" for value in values]
-            axes.bar_label(legend[name], texts, padding=3, fontsize=7, rotation=90 * (width < 0.3))
-    crowded = max(map(len, groups), default=0) * len(groups) > 45  # each has an equal share of room
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
-    axes.set_xticks(range(len(groups)), groups, parse_math=False, **slant)
+            axes.bar_label(legend[name], texts, padding=4, fontsize=7, rotation=90 * (width < 0.3))
+    _name_groups(axes, groups)
     axes.margins(y=0.15 if figures else 0.05)
     axes.grid(False, axis="x")
     return legend
+
+
+def _name_groups(axes: "Axes", names: Sequence[str]) -> None:
+    """In up to three lines where each name then fits its share of the axis, or else slanted."""
+    room = max(_LETTERS_ACROSS // max(len(names), 1), 1)
+    wrapped = [textwrap.wrap(name, room, break_long_words=False) for name in names]
+    if all(len(lines) <= 3 and all(len(line) <= room for line in lines) for lines in wrapped):
+        axes.set_xticks(range(len(names)), list(map("\n".join, wrapped)), parse_math=False)
+    else:
+        axes.set_xticks(range(len(names)), names, parse_math=False, rotation=30, ha="right")
 
 
 def _lines(rows: Sequence[Row], metric: str, x: str | None) -> dict[tuple[str, str], list[Row]]:
@@ -143,9 +156,12 @@ def _lines(rows: Sequence[Row], metric: str, x: str | None) -> dict[tuple[str, s
 
 
 def _styles(names: Iterable[str]) -> dict[str, int]:
-    """A style for each name. The paper's schemes look the same in every figure."""
+    """A style for each name. Schemes and reference policies keep theirs wherever it is free."""
     names = list(dict.fromkeys(names))
-    taken = {name: _SCHEME_STYLES[name] for name in names if name in _SCHEME_STYLES}
+    taken: dict[str, int] = {}
+    for name, style in _USUAL_STYLES.items():
+        if name in names and style not in taken.values():
+            taken[name] = style
     free = (style for style in itertools.count() if style not in taken.values())
     return {name: taken[name] if name in taken else next(free) for name in names}
 
@@ -164,10 +180,10 @@ def values_and_errors(estimates: Sequence[Estimate]) -> tuple[FloatArray, list[l
     return values, np.abs([values - low, high - values]).tolist()
 
 
-def _spaced(ticks: FloatArray) -> bool:
+def _spaced(ticks: FloatArray, texts: Sequence[str]) -> bool:
     """Whether there is room for a label at each."""
-    gaps = np.diff(ticks)
-    return len(ticks) <= _MAX_TICKS and bool((gaps >= gaps.sum() / 12).all())
+    needed = np.ptp(ticks) * (max(map(len, texts)) + 0.5) / _LETTERS_ACROSS
+    return len(ticks) <= _MAX_TICKS and bool((np.diff(ticks) >= needed).all())
 
 
 def _cycle(styles: Sequence[Any], index: int) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 from comp_env.metrics import scores
 from comp_env.studies.designing.design import value_text
+from comp_env.studies.designing.plot_options import is_number
 
 _AXIS_LABELS = {
     "rings": "Rings of sites",
@@ -67,6 +68,5 @@ def point_label(point: Mapping[str, Any]) -> str:
 
 
 def tick_label(value: Any) -> str:
-    is_number = isinstance(value, int | float)
-    text = f"{value:g}".replace("-", "−") if is_number else value_text(value)
+    text = f"{value:g}".replace("-", "−") if is_number(value) else value_text(value)
     return text if len(text) <= 30 else text[:29] + "…"

@@ -3,8 +3,8 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from comp_env._checks import require
 from comp_env.metrics import CANDIDATE_PERCENTILES
@@ -22,6 +22,9 @@ from comp_env.studies.scoring.results import Results
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Marker: TypeAlias = Callable[["Axes", str], plot_panels.Legend]
+"""Draws more on the panel of this metric."""
 
 _PANEL_INCHES = (3.5, 2.7)
 _LABELLED_INCHES = (7.0, 4.4)  # room for a label at each point
@@ -67,11 +70,14 @@ def plot(
     """
     configs = [row.config for row in results.rows]
     metrics = default_panels(*configs) if metrics is DEFAULT_PANELS else metrics
-    options = PlotOptions(metrics=metrics, x=x, x_label=x_label, log_x=log_x)
+    return draw(results, PlotOptions(metrics=metrics, x=x, x_label=x_label, log_x=log_x))
+
+
+def draw(results: Results, options: PlotOptions, mark: Marker | None = None) -> "Figure":
     if not results.rows:
         raise ValueError("There is nothing to plot: no drop finished.")
     grid = {name: [row.point[name] for row in results.rows] for name in results.rows[0].point}
-    options.check_against(grid, configs)
+    options.check_against(grid, [row.config for row in results.rows])
     columns = min(len(options.metrics), 2 if len(options.metrics) == 4 else 3)
     lines = math.ceil(len(options.metrics) / columns)
     inches = _LABELLED_INCHES if "tradeoff" in options.metrics else _PANEL_INCHES
@@ -83,16 +89,14 @@ def plot(
         for index, metric in enumerate(options.metrics, start=1):
             axes = figure.add_subplot(lines, columns, index)
             entries = _draw_panel(axes, results, metric, options, options.axis(grid))
-            if metric in ("rank_shares", "candidates") and len(options.metrics) > 1:
-                _write_legend(axes, entries, fontsize=6)  # its bars differ from the others' lines
-            else:
+            entries |= mark(axes, metric) if mark else {}
+            if metric not in ("rank_shares", "candidates") or len(options.metrics) == 1:
                 legend |= entries
+            elif entries:  # its bars differ from the others' lines, so their legend is above it
+                above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+                height += _write_legend(axes, entries, inches[0], fontsize=6, **above)
         if len(legend) > 1:
-            fitting = max(1, int(width / (0.6 + 0.062 * max(map(len, legend)))))
-            legend_lines = math.ceil(len(legend) / fitting)
-            ncols = math.ceil(len(legend) / legend_lines)
-            _write_legend(figure, legend, loc="outside lower center", ncols=ncols)
-            height += _LEGEND_LINE_INCHES * (legend_lines + 0.5)
+            height += _write_legend(figure, legend, width, loc="outside lower center")
         if results.title:
             title = textwrap.wrap(results.title, int(14 * width))
             figure.suptitle("\n".join(title), parse_math=False)
@@ -101,9 +105,11 @@ def plot(
     return figure
 
 
-def plot_files(results: Results, options: PlotOptions) -> dict[str, bytes]:
+def plot_files(
+    results: Results, options: PlotOptions, mark: Marker | None = None
+) -> dict[str, bytes]:
     """The figure as PNG and PDF, by file name. The same results give the same bytes."""
-    figure, files = plot(results, **vars(options)), {}
+    figure, files = draw(results, options, mark), {}
     with require("matplotlib", "plots").rc_context(_STYLE):
         for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
             figure.savefig(buffer := io.BytesIO(), format=kind, dpi=200, metadata=metadata)
@@ -136,8 +142,15 @@ def _draw_panel(
     return plot_panels.draw_rate_bars(axes, rows, metric, x)
 
 
-def _write_legend(owner: "Axes | Figure", entries: plot_panels.Legend, **options: Any) -> None:
+def _write_legend(
+    owner: "Axes | Figure", entries: plot_panels.Legend, width: float, **options: Any
+) -> float:
+    """In as many columns as fit. Returns its height; both are in inches."""
+    fitting = max(1, int(width / (0.6 + 0.062 * max(map(len, entries)))))
+    lines = math.ceil(len(entries) / fitting)
+    options["ncols"] = math.ceil(len(entries) / lines)
     # Texts are set afterwards: matplotlib would hide "_a" and read "$a$" as mathematics.
     legend = owner.legend(list(entries.values()), ["-"] * len(entries), **options)
     for text, label in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)
+    return _LEGEND_LINE_INCHES * (lines + 0.5)

@@ -34,16 +34,19 @@ def draw_tradeoff(axes: "Axes", rows: Sequence[Row], inches: tuple[float, float]
     for row, *point in zip(rows, xs, ys, strict=True):
         if (fairness := steered_fairness(row.policy)) is not None:
             curves[row.config].append((fairness, *point))
+    drawn = [np.column_stack([xs, ys])]  # the points, then places along the curves
     for curve in curves.values():
-        axes.plot(*np.transpose(sorted(curve))[1:], "s-", color=_CURVE, markersize=3.5, zorder=3)
+        corners = np.array(sorted(curve))[:, 1:]
+        axes.plot(*corners.T, "s-", color=_CURVE, markersize=3.5, zorder=3)
+        drawn.append(np.linspace(corners[:-1], corners[1:], 8).reshape(-1, 2))
 
     axes.margins(0.1)
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
     size = 72 * (np.array(inches) - 0.6)  # less the axes' labels
-    points = (np.column_stack([xs, ys]) - limits[:, 0]) / np.ptp(limits, axis=1) * size
+    places = (np.vstack(drawn) - limits[:, 0]) / np.ptp(limits, axis=1) * size
     texts = [", ".join(filter(None, [row.label, point_label(row.point)])) for row in rows]
     for text, xy, offset in zip(
-        texts, zip(xs, ys, strict=True), _offsets(points, texts, size), strict=True
+        texts, zip(xs, ys, strict=True), _offsets(places, texts, size), strict=True
     ):
         line: dict[str, Any] = {"arrowstyle": "-", "color": "0.4", "linewidth": 0.4, "shrinkA": 0}
         across, up = np.sign(offset).astype(int)
@@ -62,9 +65,9 @@ def draw_tradeoff(axes: "Axes", rows: Sequence[Row], inches: tuple[float, float]
     return {}
 
 
-def _offsets(points: FloatArray, texts: Sequence[str], size: FloatArray) -> Iterator[FloatArray]:
+def _offsets(places: FloatArray, texts: Sequence[str], size: FloatArray) -> Iterator[FloatArray]:
     """For each text, the nearest place beside its point that covers least of the rest."""
-    taken = [(point - 5, point + 5) for point in points]
+    points, taken = places[: len(texts)], [(at - 5, at + 5) for at in places]
     for point, text in zip(points, texts, strict=True):
         half = np.array([0.29 * _FONT * len(text), 0.7 * _FONT])
         lows, highs = np.transpose(taken, (1, 0, 2))
@@ -80,7 +83,9 @@ def _offsets(points: FloatArray, texts: Sequence[str], size: FloatArray) -> Iter
             others = points[(points != point).any(axis=1), None]
             line = point + np.linspace(0.25, 1, 20)[:, None] * distance * direction
             passed = (np.linalg.norm(others - line, axis=2).min(axis=1) < 5).sum()
-            cost = covered + 20 * outside + 100 * passed + distance
+            inside = ((lows < line[:, None]) & (line[:, None] < highs)).all(axis=2)
+            passed += inside[:, len(places) :].any()  # and a line through a text strikes it out
+            cost = 5 * covered + 100 * outside + 100 * passed + distance
             choices.append((cost, distance * direction, (low, high)))
         _, offset, box = min(choices, key=lambda choice: choice[0])
         taken += [box, *((at - 2, at + 2) for at in np.linspace(point, point + offset, 8))]

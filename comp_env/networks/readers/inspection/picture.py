@@ -13,6 +13,7 @@ from comp_env.networks.readers.link_budget import decibels
 FORMATS = (".png", ".pdf", ".svg")
 _COLUMNS, _ROWS = 76, 22
 _TALLNESS = 2.0  # of a terminal's character
+_ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "frameon": False}
 
 
 def save_map(drop: Drop, path: Path, title: str) -> None:
@@ -28,7 +29,7 @@ def save_map(drop: Drop, path: Path, title: str) -> None:
         right.ecdf(values, label=label)
     right.set(xlabel="Strongest link (dB)", ylabel="Share of UEs")
     right.grid(alpha=0.3)
-    right.legend(loc="lower right")
+    right.legend(**_ABOVE)
     figure.suptitle(title, parse_math=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=130)
@@ -46,7 +47,7 @@ def _draw_map(axes: Any, drop: Drop, layout: Layout) -> Any:
         axes.quiver(*arrows, color="crimson", units="inches", scale=6, width=0.012, zorder=3)
     axes.set(xlabel="East (km)", ylabel="North (km)")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    axes.legend(**_ABOVE)
     return dots
 
 
