@@ -1,5 +1,7 @@
+import functools
 import json
 import re
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,8 +12,10 @@ from comp_env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
 from comp_env.studies import Estimate, load_results
 from comp_env.studies.designing.study_file import read_study
+from comp_env.studies.presenting.plots import draw
 from comp_env.studies.published.paper import STUDIES, reproduce
 from comp_env.studies.published.paper_claims import CLAIMS, Figure, Statement
+from comp_env.studies.published.paper_figures import STATIC, mark, shown_results
 from comp_env.studies.published.paper_page import Section, page
 from comp_env.studies.scoring.report import estimate_text
 
@@ -20,6 +24,11 @@ ROOT = Path(__file__).parents[2]
 
 def committed(name):
     return json.loads((ROOT / "baselines" / "results" / name / "results.json").read_text())
+
+
+def prose(page):
+    """All but the verdict, the tables and the digits."""
+    return re.sub(r"(?m)^(\*\*|\|).*\n|\d", "", page.read_text("utf-8"))
 
 
 @pytest.fixture
@@ -34,7 +43,8 @@ def checkout(tmp_path, monkeypatch):
         text = text.replace("[settings]", "[settings]\nrings = 0\nues_per_bs = 1\nblocks = 4")
         (tmp_path / "baselines" / f"{name}.toml").write_text(text, "utf-8")
     figures = {"plot.png": b"png", "plot.pdf": b"pdf"}
-    monkeypatch.setattr("comp_env.studies.sweep.plot_files", lambda *_: figures)
+    for module in ("sweep", "published.paper_figures"):
+        monkeypatch.setattr(f"comp_env.studies.{module}.plot_files", lambda *_: figures)
     return tmp_path
 
 
@@ -53,6 +63,7 @@ def test_a_quick_run_publishes_nothing_and_a_full_run_reuses_its_drops(checkout,
         assert len(links) == 2 * len(CLAIMS) + len(STUDIES)
         assert all((each.parent / link).is_file() for link in links)
     assert not list((checkout / "baselines").rglob("ue_rates.csv"))
+    assert prose(full) == prose(ROOT / "docs" / "paper.md")
 
     etu = load_results(checkout / "results" / "paper" / "8-pilots-etu")
     curves = [
@@ -67,6 +78,13 @@ def test_a_quick_run_publishes_nothing_and_a_full_run_reuses_its_drops(checkout,
             100 * (dc["edge_rate"].value / scp["edge_rate"].value - 1),
         ]
     )
+
+    figure, before = checkout / "baselines" / "results" / "3-ranks" / "plot.png", len(played)
+    figure.unlink()
+    shutil.rmtree(checkout / "results")
+    assert cli("paper", "--redraw")[0] == 0
+    assert figure.exists()
+    assert len(played) == before
 
 
 def test_a_miss_is_shown_as_a_miss():
@@ -93,6 +111,43 @@ def test_the_committed_results_are_those_of_the_study_files(name):
     assert [row["key"] for row in saved["rows"]] == [case.series.key for case in design.cases]
     assert {row["drops"] for row in saved["rows"]} == {design.drops}
     assert (saved["seed"], saved["failures"]) == (design.seed, [])
+
+
+@pytest.mark.parametrize("name", STATIC)
+def test_the_static_clusters_are_drawn_on_the_same_drops_as_the_rest(name):
+    ours, theirs = (
+        [(row["key"], row["drops"]) for row in committed(each)["rows"] if row["label"] == "SCP"]
+        for each in (name, STATIC[name])
+    )
+    assert ours == theirs
+    rows = shown_results(ROOT / "baselines" / "results", name).rows
+    assert [*dict.fromkeys(row.label for row in rows)] == ["SCP", "ISC", "SC", "DC"]
+    assert len(rows) == 4 * len(ours)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    {
+        "1-candidates": 4,
+        "2-ue-antennas": 6,
+        "3-ranks": 16,
+        "4-rank-limit": 10,
+        "5-correlation": 2,
+        "6-cluster-size": 4,
+    }.items(),
+)
+def test_each_printed_number_is_marked_beside_ours(name, count):
+    results = shown_results(ROOT / "baselines" / "results", name)
+    options = read_study(ROOT / "baselines" / f"{name}.toml").plot
+    for axes in draw(results, options, functools.partial(mark, name)).axes:
+        ours = [(bar.get_center()[0], bar.get_height()) for bar in axes.patches]
+        ours += [xy for line in axes.lines if line.get_marker() in "oD" for xy in line.get_xydata()]
+        for line in (line for line in axes.lines if line.get_marker() == "x"):
+            for x, y in line.get_xydata():
+                near = pytest.approx(y, rel=0.06, abs=1.5 * (name == "3-ranks"))  # its tolerance
+                assert near in [b for a, b in ours if a == x]
+                count -= 1
+    assert count == 0
 
 
 def test_the_committed_page_shows_the_committed_results():

@@ -7,16 +7,18 @@ from comp_env._checks import require
 from comp_env._files import write_atomically
 from comp_env.studies.designing.study_file import read_study
 from comp_env.studies.published.paper_claims import CLAIMS
+from comp_env.studies.published.paper_figures import STATIC, figure_files
 from comp_env.studies.published.paper_page import Section, page, verdict
 from comp_env.studies.running.runner import Runner
-from comp_env.studies.storing.output import MANIFEST, PLOTS
+from comp_env.studies.storing.output import MANIFEST
 from comp_env.studies.storing.store import Store
 from comp_env.studies.sweep import run_checked
 
 QUICK_DROPS = 4
+PUBLISHED = Path("baselines", "results")
 
 _PLOTTED = {name: name.removesuffix("-printed") for name in CLAIMS}
-STUDIES = tuple(sorted({*CLAIMS, *_PLOTTED.values()}))
+STUDIES = tuple(sorted({*CLAIMS, *_PLOTTED.values(), *STATIC.values()}))
 
 
 def find_checkout() -> Path:
@@ -56,13 +58,23 @@ def reproduce(checkout: Path, *, quick: bool = False, **options: Any) -> tuple[P
     ]
 
     if quick:
+        redraw(checkout, out)
         path, text = out / "paper.md", page(sections, folder=".", command="comp-env paper --quick")
     else:
         for name in STUDIES:
-            for file in (MANIFEST, "summary.csv", *(PLOTS if name in _PLOTTED.values() else ())):
+            for file in (MANIFEST, "summary.csv"):
                 content = (out / name / file).read_bytes()
-                write_atomically(checkout / "baselines" / "results" / name / file, content)
+                write_atomically(checkout / PUBLISHED / name / file, content)
+        redraw(checkout, checkout / PUBLISHED)
         path = checkout / "docs" / "paper.md"
         text = page(sections, folder="../baselines/results", command="comp-env paper")
     write_atomically(path, text)
     return path, verdict(sections)
+
+
+def redraw(checkout: Path, folder: Path) -> None:
+    """Draw every figure from the studies' summaries in `folder`, and put it beside them."""
+    for name in _PLOTTED.values():
+        options = read_study(checkout / "baselines" / f"{name}.toml").plot
+        for file, content in figure_files(folder, name, options).items():
+            write_atomically(folder / name / file, content)

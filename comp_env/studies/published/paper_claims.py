@@ -18,19 +18,25 @@ PAPER_DROPS = 100
 FEWEST_JUDGED = 30
 """With fewer, a miss means nothing, and the resamples' own percentiles are too close."""
 
-_CANDIDATES = {5: 235, 50: 249, 95: 263}
-_RANK_SHARES = {
+# The printed numbers. A gain is DC's edge rate over SCP's, in percent.
+CANDIDATES, FULL_SEARCH = {5: 235, 50: 249, 95: 263}, 1561
+RANK_SHARES = {
     "SCP": (82.6, 16.0, 1.4, 0.0),
     "ISC": (82.8, 15.5, 1.6, 0.1),
     "SC": (82.9, 15.7, 1.4, 0.0),
     "DC": (67.4, 21.4, 8.1, 3.1),
 }
-_CELL_AND_EDGE_RATES = {
+CELL_AND_EDGE_RATES = {
     ("SCP", 1): (10.74, 0.415),
     ("SCP", 4): (10.84, 0.404),
     ("DC", 1): (11.89, 0.491),
     ("DC", 4): (11.96, 0.518),
 }
+GAIN_BY_ANTENNAS = {1: 43, 4: 28}
+GAIN_BY_RANK_LIMIT = {1: 18, 4: 28}
+GAIN_BY_CORRELATION = {0.1: 18, 0.9: 25}
+GAIN_BY_SIZE_AND_ANTENNAS = {(3, 1): 43, (3, 4): 18, (6, 1): 84, (6, 4): 40}
+BEST_PILOT_SHARES, GAIN_AT_BEST_SHARES = {"SCP": 0.02, "DC": 0.03}, 16
 
 
 @dataclass(frozen=True)
@@ -74,9 +80,9 @@ Claims: TypeAlias = Iterator[Figure | Statement]
 
 def _candidates(results: Results) -> Claims:
     row = results["DC"]
-    for percent, count in _CANDIDATES.items():
+    for percent, count in CANDIDATES.items():
         yield Figure(f"Candidates, {percent}th percentile", count, row[f"candidates_p{percent}"], 5)
-    yield Figure("Clusters in the full search", 1561, row["full_search"], 0, decimals=0)
+    yield Figure("Clusters in the full search", FULL_SEARCH, row["full_search"], 0, decimals=0)
     saving = _remainder(row["candidates_p50"], row["full_search"].value or math.nan)
     yield Figure('Saving at the median (%), "about"', 80, saving, None)
 
@@ -85,8 +91,8 @@ def _ue_antennas(results: Results) -> Claims:
     one, four = (results.row("SCP", ue_antennas=n) for n in (1, 4))
     rise = paired_gain(four, one, "edge_rate")
     yield Figure("Rise in SCP's edge rate from N = 1 to 4 (%)", 76, rise, 6)
-    yield _gain(results, "N = 1", 43, ue_antennas=1)
-    yield _gain(results, "N = 4", 28, ue_antennas=4)
+    for n, paper in GAIN_BY_ANTENNAS.items():
+        yield _gain(results, f"N = {n}", paper, ue_antennas=n)
     isc, sc = (results.row(label, ue_antennas=4) for label in ("ISC", "SC"))
     for metric, words, sign in (
         ("cell_rate", "ISC does more for the cell rate than SC", 1),
@@ -97,7 +103,7 @@ def _ue_antennas(results: Results) -> Claims:
 
 
 def _ranks(results: Results) -> Claims:
-    for label, shares in _RANK_SHARES.items():
+    for label, shares in RANK_SHARES.items():
         for rank, share in enumerate(shares, start=1):
             ours = results[label][f"rank_{rank}_share"]
             yield Figure(f"{label}, rank {rank} (%)", share, ours, 1.5)
@@ -105,25 +111,25 @@ def _ranks(results: Results) -> Claims:
 
 
 def _rank_limit(results: Results) -> Claims:
-    for (label, limit), (cell, edge) in _CELL_AND_EDGE_RATES.items():
+    for (label, limit), (cell, edge) in CELL_AND_EDGE_RATES.items():
         row, name = results.row(label, max_rank=limit), f"{label}, rank limit {limit}"
         yield Figure(f"Cell rate, {name}", cell, row["cell_rate"], 0.025 * cell, decimals=2)
         yield Figure(f"Edge rate, {name}", edge, row["edge_rate"], 0.04 * edge, decimals=3)
-    yield _gain(results, "rank limit 1", 18, max_rank=1)
-    yield _gain(results, "rank limit 4", 28, max_rank=4)
+    for limit, paper in GAIN_BY_RANK_LIMIT.items():
+        yield _gain(results, f"rank limit {limit}", paper, max_rank=limit)
 
 
 def _correlation(results: Results) -> Claims:
-    yield _gain(results, "β = 0.1", 18, ue_correlation=0.1)
-    yield _gain(results, "β = 0.9", 25, ue_correlation=0.9)
+    for beta, paper in GAIN_BY_CORRELATION.items():
+        yield _gain(results, f"β = {beta}", paper, ue_correlation=beta)
     low, high = (results.row("DC", ue_correlation=beta) for beta in (0.1, 0.9))
     fall = paired_gain(high, low, "edge_rate")
     yield Statement("Correlation lowers the rate", "DC's edge rate, β = 0.9 over 0.1", fall, -1)
 
 
 def _cluster_size(results: Results) -> Claims:
-    for size, n, paper, tolerance in ((3, 1, 43, 6), (3, 4, 18, 6), (6, 1, 84, 8), (6, 4, 40, 8)):
-        name = f"J_MAX = {size}, N = {n}"
+    for (size, n), paper in GAIN_BY_SIZE_AND_ANTENNAS.items():
+        name, tolerance = f"J_MAX = {size}, N = {n}", 8 if size == 6 else 6
         yield _gain(results, name, paper, tolerance, max_cluster_size=size, ue_antennas=n)
 
 
@@ -141,15 +147,14 @@ def _pilots_epa(results: Results) -> Claims:
 
 def _pilots_etu(results: Results) -> Claims:
     shares, edges = _pilot_curves(results)
-    for label, share in (("SCP", 0.02), ("DC", 0.03)):
+    for label, share in BEST_PILOT_SHARES.items():
         best = shares[edges[label].argmax(axis=0)]
         low, high = np.percentile(best[1:], [2.5, 97.5], method="nearest").tolist()
         ours = Estimate(float(best[0]), *[low, high] * (results.drops >= FEWEST_JUDGED))
         yield Figure(f"Best pilot share, {label}", share, ours, 0.01, decimals=2)
     peaks = {label: curve.max(axis=0) for label, curve in edges.items()}
-    yield Figure(
-        "Gain at the best shares (%)", 16, gain(peaks["DC"], peaks["SCP"], results.drops), 6
-    )
+    at_best = gain(peaks["DC"], peaks["SCP"], results.drops)
+    yield Figure("Gain at the best shares (%)", GAIN_AT_BEST_SHARES, at_best, 6)
     for label, peak in peaks.items():
         measure = f"{label}'s edge rate at its best share, over perfect CSI"
         shortfall = gain(peak, _perfect(results, label), results.drops)

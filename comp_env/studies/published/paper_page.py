@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from comp_env.studies.published.paper_claims import FEWEST_JUDGED, PAPER_DROPS, Figure, Statement
+from comp_env.studies.published.paper_figures import STATIC
 from comp_env.studies.scoring.report import estimate_text
 from comp_env.studies.scoring.results import Results
 
@@ -13,9 +14,10 @@ _INTRODUCTION = """\
 
 <!-- Written by `{command}`. To change the text, edit comp_env/studies/published/paper_page.py. -->
 
-Every number in the results section of Baracca, Boccardi and Benvenuto, "A Dynamic Clustering and
-Resource Allocation Algorithm for Downlink CoMP Systems with Multiple Antenna UEs"
-(arXiv:1311.5114), stands here beside comp-env's.
+This page sets comp-env's results beside the numbers printed in the text and tables of Baracca,
+Boccardi and Benvenuto, "A Dynamic Clustering and Resource Allocation Algorithm for Downlink CoMP
+Systems with Multiple Antenna UEs" (arXiv:1311.5114). The paper's curves are not compared.
+On the plots, the red marks are the paper's printed numbers, and all else is comp-env's.
 
 {verdict}
 
@@ -24,21 +26,32 @@ comp-env paper           # all studies; rewrites this page and baselines/results
 comp-env paper --quick   # a few drops of each, written only under results/
 ```
 
+## Terms
+
+- A **BS** is a base station, with M antennas, and a **UE** a user's device, with N. A UE's **rank**
+  is the number of streams sent to it, and β the correlation between its neighbouring antennas.
+- A **drop** is one random placement of the UEs, and a **block** one step of scheduling within it.
+- A **cluster** is a set of BSs that send jointly: at most J_MAX, which is 3 unless stated.
+- Under **SCP** (single-cell processing) each BS works alone. **ISC** (intra-site cooperation) joins
+  the three BSs of each site, and **SC** (static clustering) three BSs of different sites. **DC**
+  (dynamic clustering) picks greedily in each block from a list of **candidate** clusters.
+- The **cell rate** is the sum of the UEs' rates per BS, and the **edge rate** the 5th percentile of
+  the UE rate over all drops, both in bit/s/Hz. The **gain** is DC's edge rate over SCP's.
+- **CSI** is what the BSs know of the channels. It is perfect, or estimated from **pilots**, known
+  signals that take a share of each block. **EPA** and **ETU** are a pedestrian and an urban channel
+  profile. ETU's blocks hold fewer symbols, so the same pilots take a larger share.
+
 ## Method
 
 - The studies are the files in `baselines/`, run by comp-env {versions} on drops of {blocks}
-  blocks from seed {seed}. All schemes and settings share those drops. DC uses the greedy packing.
-- Rates are in bit/s/Hz. The *edge rate* is the 5th percentile of the UE rate over all drops, and
-  the *gain* is DC's edge rate over SCP's.
+  blocks from seed {seed}. All schemes and settings share those drops.
 - Brackets and error bars are 95% intervals from resampling whole drops. The paper's own numbers
   come from {paper_drops} drops, so they are about as uncertain as ours.
-- The tolerances were set before the runs, and no constant is fitted. They are 5 candidates, 2.5% of
-  a cell rate, 4% of an edge rate, 1.5 points of a rank share, 6 points of a gain (8 at J_MAX = 6)
-  and one step of the grid of pilot shares.
-- The paper leaves parts of its model open, and `docs/model.md` gives the reading of each. Some
-  readings were preferred because they match these numbers, so those matches are not independent.
-- Only what the paper prints in its text and tables is compared; nothing is read off its curves.
-  A statement in words holds if the whole interval lies on its side of 0.
+- The tolerances are 5 candidates, 2.5% of a cell rate, 4% of an edge rate, 1.5 points of a rank
+  share, 6 points of a gain (8 at J_MAX = 6) and one step of the grid of pilot shares. A statement
+  in words holds if the whole interval lies on its side of 0.
+- No constant is fitted. But the paper leaves parts of its model open, and some of the readings in
+  `docs/model.md` are preferred because they match these numbers. Those matches are not independent.
 """
 
 
@@ -107,8 +120,12 @@ def _section(section: Section, folder: str) -> Iterator[str]:
         headings = ["The paper says", "Measure", "comp-env (%)", "Holds"]
         yield _table(headings, map(_statement_cells, statements))
     yield f"![{title}]({plot}.png)"
-    source = f", from {_source(section.plotted, section.plotted_drops, folder)}"
-    yield f"[The figure as PDF]({plot}.pdf){source * (section.plotted != section.name)}."
+    caption = f"[The figure as PDF]({plot}.pdf)"
+    if section.plotted != section.name:
+        caption += f", from {_source(section.plotted, section.plotted_drops, folder)}"
+    if static := STATIC.get(section.plotted):
+        caption += f". ISC and SC are from {_source(static, section.plotted_drops, folder)}"
+    yield f"{caption}."
 
 
 def _source(name: str, drops: int, folder: str) -> str:
