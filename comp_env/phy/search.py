@@ -79,7 +79,9 @@ def search_clusters(
         while at.streams < at.bss * bs_antennas:
             bound_trials(trials, met, at)
             best_row, best_lane, is_proposed = -1, -1, False
-            slack = 1 + _margin(at, len(ues), margins, sparse) / (at.streams + 1)
+            # With no other UE's stream, no forecast is below its score.
+            margin = margins[0] if not at.streams or len(ues) == 1 else margins[1]
+            slack = 1 + margin / (at.streams + 1)
             while True:
                 row, lane = take_best_trial(trials, met, at, best_rate / slack)
                 if row < 0:
@@ -98,16 +100,6 @@ def search_clusters(
             at = accept(met, at)
 
         _write_plan(out, clusters.number[cluster], met, at, ues)
-
-
-@step
-def _margin(at: Progress, ues: int, margins: tuple[float, float], sparse: bool) -> float:
-    """The forecast falls short only where streams crowd each other."""
-    narrow, usual = margins
-    antennas, layers = at.bss * at.bs_antennas, at.streams - at.receivers
-    is_alone = not at.streams or ues == 1  # no other UE's stream: the forecast is an upper bound
-    has_room = not layers and 3 * at.streams <= antennas and 2 * ues >= 3 * antennas
-    return narrow if is_alone or (has_room and not sparse) else usual
 
 
 @step

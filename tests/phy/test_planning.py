@@ -199,6 +199,14 @@ def test_the_ranked_search_ends_as_the_exhaustive_one(traffic, blocks):
     assert np.mean(same) >= 0.9995
 
 
+def test_a_poor_estimate_is_planned_as_the_exhaustive_search_plans_it():
+    """A forecast here falls short in an early round, with every stream on a UE of its own."""
+    pilots = {"csi": "mmse", "channel_profile": "epa", "pilot_fraction": 0.001}
+    env = CoMPClusteringEnv(scheme="scp", max_rank=1, **pilots)
+    observation = env.step(greedy(env.reset(seed=2**60 + 15)[0]))[0]
+    assert observation["cluster_rate"][15] == pytest.approx(1.766074, rel=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_on_forecasts_skips_no_winner(seed):
     """With enough rows of trials to be bounded, and weights that span eight decades."""
