@@ -96,7 +96,9 @@ def checked_flags(field: str, value: ArrayLike, count: int, *, batch: bool = Fal
             f"{field} must have shape ({count},), a 0 or 1 for each cluster, not {array.shape}."
         )
     flags = array.astype(bool, order="C")
-    if array.dtype.kind != "b" and (wrong := array != flags).any():
+    # Bytes, as the observation's, are flags if they are the same bytes: no element need be cast.
+    is_same = array.dtype.kind in "biu" and array.tobytes() == flags.tobytes()
+    if not is_same and (wrong := array != flags).any():
         raise ValueError(
             f"{field} must hold only 0 and 1, but has {array[wrong][0]} "
             f"at index {np.nonzero(wrong)[-1][0]}."

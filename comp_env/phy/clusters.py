@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comp_env._jit import kernel
-from comp_env._types import FloatArray, Gains, IntArray, Membership
+from comp_env._types import BoolArray, FloatArray, Gains, IntArray, Membership
 
 
 class Clusters(NamedTuple):
@@ -18,8 +18,9 @@ class Clusters(NamedTuple):
     ues: IntArray  # (seat,), each cluster's U_c in ascending order
     whitening: FloatArray  # (seat,), 1/√(σ_n² + ξ_k^(c))
 
-    def keeping(self, seats: IntArray) -> "Clusters":
-        """The same clusters with only these seats, which are in ascending order."""
+    def keeping(self, has_data: BoolArray) -> "Clusters":
+        """The same clusters with the seats of only these UEs, (ue,)."""
+        (seats,) = has_data.take(self.ues).nonzero()
         first_seat = np.searchsorted(seats, self.first_seat)
         return Clusters(*self[:3], first_seat, self.ues[seats], self.whitening[seats])
 
@@ -37,14 +38,6 @@ def describe_clusters(gain: Gains, membership: Membership, order: IntArray) -> C
     ues, floor = np.zeros(first_seat[-1], np.int64), np.ones(first_seat[-1])
     _list_ues(gain, anchor, membership, ues, floor)
     return Clusters(order, sizes, bss, first_seat, ues, (1 / np.sqrt(floor)).astype(np.float32))
-
-
-def seats_by_ue(clusters: Clusters, ues: int) -> IntArray:
-    """Each UE's seats, (ue, place), padded with −1."""
-    counts = np.bincount(clusters.ues, minlength=ues)
-    seats = np.full((ues, counts.max()), -1)
-    seats[np.arange(counts.max()) < counts[:, None]] = np.argsort(clusters.ues)
-    return seats
 
 
 @kernel

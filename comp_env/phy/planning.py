@@ -18,7 +18,7 @@ from comp_env._checks import (
     whole_number,
 )
 from comp_env._types import Channel, FloatArray, Gains, IntArray, Membership
-from comp_env.phy.clusters import Clusters, describe_clusters, seats_by_ue
+from comp_env.phy.clusters import Clusters, describe_clusters
 from comp_env.phy.eigenmodes import find_eigenmodes
 from comp_env.phy.plans import Plans, checked_weights, weighted_sums
 from comp_env.phy.search import Streams, search_clusters
@@ -60,20 +60,13 @@ class ClusterPlanner:
         self._ue_antennas, self._ues = ue_antennas, len(gain)
         self._first_of_estimate = [0, *np.cumsum(np.bincount(estimate_of)).tolist()]
 
-    @functools.cached_property
-    def _seats(self) -> IntArray:
-        return seats_by_ue(self._clusters, self._ues)
-
     def _work(self, ues: IntArray | None) -> tuple[Clusters, list[tuple[int, int, int]]]:
         """The clusters with these UEs alone, and their batches: (estimate, first, stop)."""
         clusters, batches = self._clusters, []
         if ues is not None:
-            seats = self._seats[ues]
-            clusters = clusters.keeping(np.sort(seats[seats >= 0]))
-        first_seat, room = (
-            clusters.first_seat,
-            _BATCH_ENTRIES // self._ue_antennas // self._antennas,
-        )
+            clusters = clusters.keeping(np.bincount(ues, minlength=self._ues) > 0)
+        first_seat = clusters.first_seat
+        room = _BATCH_ENTRIES // self._ue_antennas // self._antennas
         for estimate, (first, end) in enumerate(itertools.pairwise(self._first_of_estimate)):
             while first < end:
                 stop = min(end, int(first_seat.searchsorted(first_seat[first] + room + 1)))

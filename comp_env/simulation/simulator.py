@@ -8,7 +8,7 @@ import numpy as np
 from comp_env._types import BoolArray, Channel, FloatArray, IntArray
 from comp_env.networks.base import Drop, bs_sites
 from comp_env.phy.planning import ClusterPlanner
-from comp_env.phy.plans import Plans
+from comp_env.phy.plans import Plans, weighted_sums
 from comp_env.scheduling.fairness import ProportionalFairness
 from comp_env.simulation.backhaul import Backhaul, FreeBackhaul
 from comp_env.simulation.channels import Channels
@@ -106,6 +106,7 @@ class Simulator:
         selected_slots[: len(sent)], sent_slots[: len(sent)] = selection, sent
         before, after = self.fairness, self.fairness.updated(ue_rates, self.traffic.has_data)
         weights, site = before.weights, self.backhaul.bs_site
+        estimated = weighted_sums(self.plans.stream_ue, self.plans.stream_rate, weights)
         return BlockRecord(
             block=self.block,
             selection=selected_slots,
@@ -117,7 +118,7 @@ class Simulator:
             average_rate=after.average_rate,
             long_term_rate=after.long_term_rate,
             previous_long_term_rate=before.long_term_rate,
-            estimated_weighted_sum_rate=float(self.plans.rate_weighted_by(weights)[sent].sum()),
+            estimated_weighted_sum_rate=float(estimated[sent].sum()),
             **self.traffic.served(self.block, ue_rates)._asdict(),
             forwarded_mbps=forwarded[site] * (self.scenario.config.bandwidth_hz / 1e6),
             backhaul_full=full[site],

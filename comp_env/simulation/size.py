@@ -64,7 +64,7 @@ def _tables(
             8 * entries * (1 + mmse + correlated * (1 + 2 * mmse)),
         ),
         f"the clusters' lists of UEs. {network} or max_cluster_size": (
-            counts.seats * (12 + 16 * config.has_files),
+            counts.seats * 12 * (1 + config.has_files),
             counts.seats * 24,
         ),
         f"the largest cluster's search. {network}, max_cluster_size or the antennas": (
