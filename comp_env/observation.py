@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from comp_env._types import Observation
 from comp_env.config import Config
+from comp_env.phy.plans import Plans, merge_streams, weighted_sums
+from comp_env.phy.quiet import quiet_rates
 from comp_env.scheduling.fairness import MIN_AVERAGE_RATE
 from comp_env.simulation.backhaul import Backhaul
 from comp_env.simulation.scenario import Scenario
@@ -53,6 +55,12 @@ def _cluster_backlog(now: Simulator, files: Files) -> NDArray[Any]:
     return np.asarray(at_bs[now.plans.bss].sum(axis=1))
 
 
+def _quiet_rate(now: Simulator) -> NDArray[Any]:
+    busy = np.bincount(now.anchor, now.traffic.has_data, now.scenario.bss) > 0
+    share = now.scenario.config.planned_interference
+    return quiet_rates(now.plans, now.gain, share, busy, now.weights)
+
+
 def _backhaul_key(value: Callable[[Simulator, Backhaul], NDArray[Any]]) -> Key:
     return Key(
         "slots",
@@ -74,7 +82,9 @@ KEYS = {
     "cluster_streams": Key("slots", lambda now: now.plans.streams, _for_all_streams(1)),
     "cluster_long_term_rate": Key(
         "slots",
-        lambda now: now.plans.rate_weighted_by(1.0 / now.fairness.long_term_rate),
+        lambda now: weighted_sums(
+            now.plans.stream_ue, now.plans.stream_rate, 1.0 / now.fairness.long_term_rate
+        ),
         _for_all_streams(_WEIGHTED_RATE),
     ),
     "ue_average_rate": Key("ues", lambda now: now.fairness.average_rate, _ue_rate),
@@ -82,6 +92,9 @@ KEYS = {
     "ue_backlog": _file_key("ues", lambda now, files: files.backlog),
     "ue_file_left": _file_key("ues", lambda now, files: files.first_file_left()),
     "cluster_backlog": _file_key("slots", _cluster_backlog),
+    "cluster_quiet_rate": Key(
+        "slots", _quiet_rate, lambda scenario: _UNBOUNDED, lambda config: config.has_files
+    ),
     "ue_file_age": Key(
         "ues",
         lambda now: cast(Files, now.traffic).first_file_age(now.block),
@@ -108,7 +121,8 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
             return spaces.MultiBinary(shape if len(shape) > 1 else shape[0])
         return spaces.Box(0.0, key.high(scenario), shape, np.float32)
 
-    return spaces.Dict({name: space(k) for name, k in KEYS.items() if k.shown(scenario.config)})
+    shown = {name: space(key) for name, key in KEYS.items() if key.shown(scenario.config)}
+    return spaces.Dict(shown | (plan_spaces(scenario) if scenario.config.has_files else {}))
 
 
 def observe(simulator: Simulator) -> Observation:
@@ -121,4 +135,29 @@ def observe(simulator: Simulator) -> Observation:
             padded = np.zeros((length, *value.shape[1:]), np.float32 if key.high else np.int8)
             padded[: len(value)] = value
             observation[name] = padded
+    if scenario.config.has_files:
+        observation |= plan_tables(scenario, simulator.plans)
     return observation
+
+
+def plan_spaces(scenario: Scenario) -> dict[str, spaces.Space[Any]]:
+    flat = (scenario.slots * _most_served(scenario),)
+    return {
+        "plan_ues": spaces.Box(-1, scenario.ues - 1, flat, np.int32),
+        "plan_rates": spaces.Box(0.0, _ue_rate(scenario), flat, np.float32),
+    }
+
+
+def plan_tables(scenario: Scenario, plans: Plans) -> Observation:
+    """Whom each slot's plan serves, and at what estimated rate: tables (C, U), laid out flat."""
+    shape = scenario.slots, _most_served(scenario)
+    ues, rates = np.full(shape, -1, np.int32), np.zeros(shape, np.float32)
+    merge_streams(plans.stream_ue, plans.stream_rate, ues, rates)
+    return {"plan_ues": ues.ravel(), "plan_rates": rates.ravel()}
+
+
+def _most_served(scenario: Scenario) -> int:
+    """U, the most UEs that one cluster can serve at once."""
+    fixed, config = scenario.fixed_clusters, scenario.config
+    largest = config.max_cluster_size if fixed is None else int(fixed.sum(axis=1).max())
+    return min(min(largest, scenario.bss) * config.bs_antennas, scenario.ues)

@@ -5,9 +5,21 @@ from comp_env.baselines.policies import (
     Steered,
     exact,
     greedy,
+    inside_sites,
     long_term,
     steered_large,
     sticky,
 )
+from comp_env.wrappers.linear import LinearRule
 
-__all__ = ["RandomPolicy", "Steered", "exact", "greedy", "long_term", "steered_large", "sticky"]
+__all__ = [
+    "LinearRule",
+    "RandomPolicy",
+    "Steered",
+    "exact",
+    "greedy",
+    "inside_sites",
+    "long_term",
+    "steered_large",
+    "sticky",
+]

@@ -34,6 +34,12 @@ def sticky(observation: Observation) -> Action:
     return exact_packing(_sticky_value(observation), observation["membership"]).view(np.int8)
 
 
+def inside_sites(observation: Observation) -> Action:
+    """`exact` among the clusters that span no sites, which need no backhaul."""
+    value = observation["cluster_rate"] * (np.asarray(observation.get("cluster_sites", 1)) == 1)
+    return exact_packing(value, observation["membership"]).view(np.int8)
+
+
 def _sticky_value(observation: Observation) -> FloatArray:
     if "cluster_sites" not in observation:
         return observation["cluster_rate"]

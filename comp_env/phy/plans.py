@@ -52,3 +52,23 @@ def weighted_sums(stream_ue: IntArray, stream_rate: FloatArray, weights: FloatAr
         for s in range(stream_ue.shape[1]):
             sums[cluster] += weights[stream_ue[cluster, s]] * stream_rate[cluster, s]  # padding: 0
     return sums
+
+
+@kernel
+def merge_streams(
+    stream_ue: IntArray, stream_rate: FloatArray, ues: IntArray, rates: FloatArray
+) -> None:
+    """List each cluster's UEs in ascending order, each with the sum of its streams' rates."""
+    for cluster in range(len(stream_ue)):
+        last = -1
+        for place in range(ues.shape[1]):
+            ue, rate = -1, 0.0  # the lowest UE past the last
+            for s in range(stream_ue.shape[1]):
+                served = stream_ue[cluster, s]
+                if served > last and (ue < 0 or served < ue):
+                    ue, rate = served, 0.0
+                if served == ue:
+                    rate += stream_rate[cluster, s]
+            if ue < 0:
+                break
+            ues[cluster, place], rates[cluster, place], last = ue, max(rate, 0.0), ue

@@ -49,7 +49,8 @@ def observation_spaces(env: AnyEnv, wrapper: object) -> dict[str, gym.Space[Any]
 def dummy_observation(env: AnyEnv) -> Observation:
     """Ones in place of the bare observation, to find what a function of it gives before a reset."""
     spaces = observation_spaces(bare_env(env), env)
-    return {key: np.ones(space.shape or (), space.dtype) for key, space in spaces.items()}
+    ones = {key: np.ones(space.shape or (), space.dtype) for key, space in spaces.items()}
+    return ones | {key: 0 * ones[key] for key in ones.keys() & {"plan_ues"}}  # UE 0 always exists
 
 
 def dict_space(spaces: dict[str, gym.Space[Any]]) -> gym.Space[Any]:

@@ -196,7 +196,7 @@ class _Apply:
     rule: Rule
 
     def __call__(self, bare: Observation, shown: Any) -> Any:
-        return self.rule(self.outer(bare, shown), bare)
+        return self.rule.at(self.outer(bare, shown))(bare)
 
 
 @dataclass(frozen=True)

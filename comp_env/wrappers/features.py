@@ -6,18 +6,30 @@ names and order, so a changed one needs a new name.
 
 import numpy as np
 
-from comp_env._types import FloatArray, Observation
+from comp_env._types import FloatArray, IntArray, Observation
 
+LOWEST_SHARE = 0.1
 _TINY = 1e-20
-_EIGHT_BLOCKS = 0.4  # Mbit that 1 bit/s/Hz carries in them, at 5 ms and 10 MHz
+BLOCK_MBIT = 0.05  # what 1 bit/s/Hz carries in a block of 5 ms and 10 MHz
+_USUAL_RATE = 8.0  # bit/s/Hz, of a UE with a file
+_USUAL_FILE = 4.0  # Mbit
+_UNDERESTIMATE = 1.3  # plans expect every BS to interfere, so UEs get about this much more
+_FAST_HZ = 50.0
 
 
 def cluster_features(observation: Observation) -> dict[str, FloatArray]:
     """For each slot, (C,)."""
-    size = observation["membership"].sum(axis=1).clip(min=1)
+    membership = observation["membership"].astype(np.float64)
+    size = (membership @ np.ones(membership.shape[1])).clip(min=1)
+    single = size == 1
+
+    def over_members(values: FloatArray) -> FloatArray:
+        """The sum of the values of its BSs' own clusters of one."""
+        return np.asarray(membership @ ((values * single) @ membership))
+
     rate, total = observation["cluster_rate"], observation["cluster_sum_rate"]
     long_term, streams = observation["cluster_long_term_rate"], observation["cluster_streams"]
-    lead = _log_ratio(rate, observation["membership"] @ _at_own_bs(rate, observation, size))
+    lead = _log_ratio(rate, over_members(rate))
     features = {
         "long_term": _log_ratio(long_term, rate),
         "size": np.log(size) / 4,
@@ -27,8 +39,12 @@ def cluster_features(observation: Observation) -> dict[str, FloatArray]:
         "many_bss": (size > 2) / 4,
     }
     if "cluster_backlog" in observation:
-        has_data = _at_own_bs(observation["cluster_backlog"], observation, size) > 0
-        features["idle"] = 1 - observation["membership"] @ (1.0 * has_data) / size
+        served = np.bincount(planned_ues(observation)[0], minlength=len(size))
+        features |= {
+            "idle": 1 - over_members(np.sign(observation["cluster_backlog"])) / size,
+            "quiet": 2 * _log_ratio(observation["cluster_quiet_rate"], rate),
+            "served": np.log(served.clip(min=1)) / 2,
+        }
     if "cluster_sites" not in observation:
         return features
 
@@ -48,9 +64,62 @@ def cluster_features(observation: Observation) -> dict[str, FloatArray]:
         "wide_streams": wide * (np.log1p(streams) - 1),
     }
     if "cluster_backlog" in observation:
-        lasting = _log_ratio(observation["cluster_backlog"], _EIGHT_BLOCKS * total, 3.0)
+        lasting = _log_ratio(observation["cluster_backlog"], 8 * BLOCK_MBIT * total, 3.0)
         features |= {"wide_idle": wide * features["idle"], "waiting_lasts": waiting * lasting}
     return features
+
+
+def planned_ues(observation: Observation) -> tuple[IntArray, IntArray, FloatArray]:
+    """The slot, the UE and the estimated rate of each UE in each plan."""
+    ues = observation["plan_ues"]
+    (entries,) = (ues >= 0).nonzero()
+    slot = entries // (len(ues) // len(observation["mask"]))
+    return slot, ues[entries].astype(np.intp), observation["plan_rates"][entries].astype(np.float64)
+
+
+def plan_features(observation: Observation) -> dict[str, FloatArray]:
+    """With files, for each of `planned_ues`."""
+    if "ue_backlog" not in observation:
+        return {}
+    slot, ue, rate = planned_ues(observation)
+    best = np.zeros(len(observation["ue_backlog"]))  # of all its plans
+    np.maximum.at(best, ue, rate)
+    best, left, backlog = best[ue], observation["ue_file_left"][ue], observation["ue_backlog"][ue]
+    average = _log_ratio(observation["ue_average_rate"][ue], _USUAL_RATE, 3.0)
+    blocks = backlog / (BLOCK_MBIT * rate + _TINY)  # that its data would last
+    features = {
+        "plan_average": average,
+        "plan_best": _log_ratio(best, _USUAL_RATE, 3.0),
+        "plan_near_best": _log_ratio(rate, best, 2.0) / 2,
+        "plan_left": np.log(left / _USUAL_FILE + 0.1),
+        "plan_lasts": np.log1p(left / (BLOCK_MBIT * best.clip(min=0.1))) / 2,
+        "plan_queue": _log_ratio(backlog, left),
+        "plan_age": np.log1p(observation["ue_file_age"][ue] / 4),
+        "plan_usable": _log_ratio(blocks, _UNDERESTIMATE, 5.0).clip(max=0),
+        "plan_ends": (blocks < _UNDERESTIMATE) / 2,
+    }
+    wide = np.zeros(len(slot), dtype=bool)
+    if "cluster_sites" in observation:
+        wide = observation["cluster_sites"][slot] > 1
+        setup = observation["cluster_setup_left"][slot]
+        features["plan_wide_average"] = wide * average
+        features["plan_outlasts"] = (setup > 0) * (0.5 - setup / np.maximum(blocks, setup + _TINY))
+    if "ue_doppler" in observation:
+        fast = (observation["ue_doppler"][ue] / _FAST_HZ).clip(max=1) ** 2
+        features |= {
+            "plan_fast": fast,
+            "plan_fast_wide": fast * wide,
+            "plan_fast_shared": fast * (np.bincount(slot)[slot] > 1),
+            "plan_fast_streams": fast * np.log1p(observation["cluster_streams"][slot]) / 2,
+        }
+    return features
+
+
+def among_lowest(long_term: FloatArray) -> FloatArray:
+    """(K,): 1 for the tenth of the UEs with the lowest L, 0 for the others, and a ramp between."""
+    place = int(LOWEST_SHARE * len(long_term))
+    below = np.log(np.partition(long_term, place)[place] / long_term)
+    return np.asarray(0.5 + 10 * below).clip(0, 1)
 
 
 def ue_features(observation: Observation) -> dict[str, FloatArray]:
@@ -60,62 +129,24 @@ def ue_features(observation: Observation) -> dict[str, FloatArray]:
     features = {
         "ue_need": need,
         "ue_edge": need.clip(min=0),
+        "ue_lowest": among_lowest(long_term),
         "ue_behind": _log_ratio(long_term, observation["ue_average_rate"], 5.0),
     }
     if "ue_backlog" in observation:
-        features["ue_file_done"] = _file_done(observation)
+        features["ue_file_done"] = file_done(observation)
         features["ue_file_age"] = np.log1p(observation["ue_file_age"]) / 4
     if "ue_doppler" in observation:
         features["ue_doppler"] = np.log1p(observation["ue_doppler"]) / 4
     return features
 
 
-def block_features(observation: Observation) -> dict[str, float]:
-    """For the whole block. None is negative, and most are near 1."""
-    membership, long_term = observation["membership"], observation["ue_long_term_rate"]
-    bss, recent = membership.shape[1], observation["ue_average_rate"] / long_term
-    features = {
-        "behind": np.mean(recent < 0.8),
-        "level": np.mean((recent >= 0.8) & (recent <= 1.25)),
-        "ahead": np.mean(recent > 1.25),
-        "long_term_rate": np.log1p(long_term).mean(),
-        "inequality": np.log(long_term).std(),
-        "streams": np.log1p(observation["cluster_streams"].sum() / max(membership.sum(), 1)),
-    }
-    waiting = observation.get("ue_backlog", long_term) > 0
-    count = max(waiting.sum(), 1)
-    if "ue_backlog" in observation:
-        ages, done = np.log1p(observation["ue_file_age"]) / 2, _file_done(observation)
-        features |= {
-            "waiting": np.log1p(4 * waiting.sum() / bss),
-            "backlog": np.log1p(observation["ue_backlog"].sum() / bss),
-            "age": ages.sum() / count,
-            "oldest": ages.max(),
-            "done": done.sum() / count,
-            "nearest_done": done.max(),
-        }
-    if "ue_doppler" in observation:
-        features["doppler"] = np.log1p(observation["ue_doppler"][waiting]).sum() / count / 2
-    if "cluster_sites" in observation:
-        held = (observation["cluster_sites"] > 1) & (observation["cluster_held"] > 0)
-        ready = held & (observation["cluster_setup_left"] == 0)
-        features["ready"] = 3 * membership[ready].sum() / bss
-        features["setting_up"] = 3 * membership[held & ~ready].sum() / bss
-    return features
-
-
-def _log_ratio(top: FloatArray, bottom: FloatArray, limit: float = 1.0) -> FloatArray:
+def _log_ratio(top: FloatArray, bottom: FloatArray | float, limit: float = 1.0) -> FloatArray:
     """0 where both are 0."""
-    return np.asarray(np.log(top + _TINY) - np.log(bottom + _TINY)).clip(-limit, limit)
+    logs = np.log(top + _TINY) - np.log(bottom + _TINY)
+    return np.asarray(np.minimum(np.maximum(logs, -limit), limit))  # a third of `clip`'s time
 
 
-def _at_own_bs(values: FloatArray, observation: Observation, size: FloatArray) -> FloatArray:
-    """(J,): the value of each BS's own cluster of one; 0 if it has none."""
-    single = size == 1
-    return np.asarray(values[single].astype(np.float64) @ observation["membership"][single])
-
-
-def _file_done(observation: Observation) -> FloatArray:
+def file_done(observation: Observation) -> FloatArray:
     """(K,): roughly the share of the first file that is delivered; 0 without a file."""
     left = observation["ue_file_left"]
     return np.asarray((left > 0) * (1 - left / (left.max() + _TINY)))

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from comp_env._types import Action, FloatArray, Observation
-from comp_env.observation import KEYS
-from comp_env.wrappers._base import AnyEnv, bare_env, dict_space, observation_spaces, slot_count
+from comp_env.observation import KEYS, plan_spaces, plan_tables
+from comp_env.wrappers._base import AnyEnv, bare_env, dict_space, observation_spaces
 
 _CLUSTER_KEYS = ("cluster_rate", "cluster_sum_rate", "cluster_streams", "cluster_long_term_rate")
 _UE_KEYS = ("ue_average_rate", "ue_long_term_rate")
@@ -98,7 +98,7 @@ class BoxObservation(
 class PlanObservation(
     gym.ObservationWrapper[Observation, Action, Observation], gym.utils.RecordConstructorArgs
 ):
-    """Adds whom each cluster would serve, and at what estimated rate.
+    """Adds whom each cluster would serve, and at what rate. With files, these are shown anyway.
 
     `plan_ues` holds each plan's UE indices in ascending order, padded with −1, and `plan_rates`
     their r̂_k in bit/s/Hz, padded with 0. Both are tables (C, U) laid out flat, as SB3 prefers;
@@ -109,28 +109,8 @@ class PlanObservation(
         gym.utils.RecordConstructorArgs.__init__(self)
         spaces = observation_spaces(env, self)
         gym.ObservationWrapper.__init__(self, env)
-        bare = bare_env(env)
-        scenario, ue_rate = bare._scenario, observation_spaces(bare, self)["ue_average_rate"]
-        assert isinstance(ue_rate, gym.spaces.Box)
-        fixed = scenario.fixed_clusters
-        largest = bare.config.max_cluster_size if fixed is None else int(fixed.sum(axis=1).max())
-        width = min(min(largest, scenario.bss) * bare.config.bs_antennas, scenario.ues)
-        self._shape = (slot_count(env), width)
-        flat = (self._shape[0] * width,)
-        spaces["plan_ues"] = gym.spaces.Box(-1, scenario.ues - 1, flat, np.int32)
-        spaces["plan_rates"] = gym.spaces.Box(0.0, float(ue_rate.high.max()), flat, np.float32)
-        self.observation_space = dict_space(spaces)
+        self.observation_space = dict_space(spaces | plan_spaces(bare_env(env)._scenario))
 
     def observation(self, observation: Observation) -> Observation:
-        simulator = bare_env(self).simulator
-        plans, ues = simulator.plans, len(simulator.gain)
-        # A UE can have several streams: merge those of each (cluster, UE) pair.
-        streams = np.nonzero(plans.stream_ue >= 0)
-        pairs, pair = np.unique(streams[0] * ues + plans.stream_ue[streams], return_inverse=True)
-        cluster, ue = np.divmod(pairs, ues)
-        column = np.arange(len(pairs)) - np.searchsorted(cluster, cluster)
-
-        plan_ues, plan_rates = np.full(self._shape, -1, np.int32), np.zeros(self._shape, np.float32)
-        plan_ues[cluster, column] = ue
-        plan_rates[cluster, column] = np.bincount(pair, plans.stream_rate[streams]).clip(min=0)
-        return observation | {"plan_ues": plan_ues.ravel(), "plan_rates": plan_rates.ravel()}
+        bare = bare_env(self)
+        return observation | plan_tables(bare._scenario, bare.simulator.plans)

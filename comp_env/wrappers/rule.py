@@ -18,40 +18,28 @@ from comp_env.wrappers._base import (
     dummy_observation,
     observation_spaces,
 )
-from comp_env.wrappers.features import block_features, cluster_features, ue_features
+from comp_env.wrappers.linear import STICKY, LinearRule, checked_names, features_of
 from comp_env.wrappers.priorities import DECODERS
+from comp_env.wrappers.summary import block_features
 
-_STICKY = {"wide": -0.15, "wide_held": 0.3, "overload": -1.0}  # the other weights start at 0
 _SUMMARY_LIMIT = 10.0
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Packs clusters by R̂^(c)·exp(θ·features), with θ = `sticky`'s weights + scale·action."""
+    """Turns an action into a linear rule, with θ = `sticky`'s weights + scale·action."""
 
     features: tuple[str, ...]  # those whose weights the action moves
     decoder: str
     scale: float
     steers: bool
 
-    def __call__(self, action: ArrayLike, observation: Observation) -> Action | SteeringAction:
-        """The bare action for a bare observation. `action` is clipped to [−1, 1]."""
+    def at(self, action: ArrayLike) -> LinearRule:
+        """`action` is clipped to [−1, 1]."""
         action = checked_numbers(action, len(self.features), "weights", "feature")
-        moves = dict(zip(self.features, self.scale * action.clip(-1.0, 1.0), strict=True))
-        value = observation["cluster_rate"] * _factors(cluster_features(observation), moves)
-        selection = DECODERS[self.decoder](value, observation["membership"]).view(np.int8)
-        if not self.steers:
-            return selection
-        weights = _factors(ue_features(observation), moves)
-        if "ue_backlog" not in observation:  # equal weights suit files better
-            weights *= observation["ue_long_term_rate"].min() / observation["ue_long_term_rate"]
-        weights = (weights / weights.max()).clip(min=1e-30)  # so that none rounds to 0
-        return {"selection": selection, "ue_weights": weights.astype(np.float32)}
-
-
-def _factors(features: dict[str, FloatArray], moves: dict[str, float]) -> FloatArray:
-    theta = np.array([_STICKY.get(name, 0.0) + moves.get(name, 0.0) for name in features])
-    return np.asarray(np.exp((theta @ np.array([*features.values()])).clip(-100, 100)))
+        moves = zip(self.features, (self.scale * action.clip(-1.0, 1.0)).tolist(), strict=True)
+        weights = {name: STICKY.get(name, 0.0) + move for name, move in moves}
+        return LinearRule(weights, self.decoder, self.steers)
 
 
 class RuleAction(gym.ActionWrapper[Observation, Action, Any], gym.utils.RecordConstructorArgs):
@@ -81,14 +69,10 @@ class RuleAction(gym.ActionWrapper[Observation, Action, Any], gym.utils.RecordCo
         check_action_is_bare(env, self)
         gym.ActionWrapper.__init__(self, env)
         steers, dummy = bare_env(env).config.steering, dummy_observation(env)
-        known = (*cluster_features(dummy), *(ue_features(dummy) if steers else ()))
-        if not isinstance(features, list | tuple | None):
-            raise ValueError(f"features must be a list of names, not {features!r}.")
-        names = tuple(
-            one_of("feature", name, known) for name in (known if features is None else features)
-        )
-        if not names or len(set(names)) < len(names):
-            raise ValueError(f"features must name at least one, and none twice, not {features!r}.")
+        known = [name for group in features_of(dummy, steers) for name in group]
+        names = checked_names("features", known if features is None else features)
+        for name in names:
+            one_of("feature", name, known)
         decoder = one_of("decoder", decoder, DECODERS)
         self._rule = Rule(names, decoder, real_number("scale", scale, 1e-3, 10.0), steers)
         self.action_space = gym.spaces.Box(-1.0, 1.0, (len(names),), np.float32)
@@ -101,7 +85,7 @@ class RuleAction(gym.ActionWrapper[Observation, Action, Any], gym.utils.RecordCo
     def action(self, action: Action) -> Action | SteeringAction:
         """What these weights come to in the current block."""
         # Read from the simulator, since a wrapper beneath may have rescaled the observation.
-        return self._rule(action, observe(bare_env(self).simulator))
+        return self._rule.at(action)(observe(bare_env(self).simulator))
 
 
 def summarized(observation: Observation) -> FloatArray:

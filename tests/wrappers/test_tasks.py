@@ -140,12 +140,8 @@ class TestGainOverGreedy:
         assert any(rewards)
 
     def test_with_a_set_up_the_best_packing_inside_sites_earns_nothing(self):
-        def inside_sites(observation):
-            rate = observation["cluster_rate"] * (observation["cluster_sites"] == 1)
-            return baselines.exact(observation | {"cluster_rate": rate})
-
         env = GainOverGreedy(task("backhaul"))
-        assert not any(reward for _, reward, _ in played(env, inside_sites))
+        assert not any(reward for _, reward, _ in played(env, baselines.inside_sites))
         assert any(reward for _, reward, _ in played(env, baselines.greedy))
         env = GainOverGreedy(task("backhaul", setup_blocks=0))
         assert not any(reward for _, reward, _ in played(env, baselines.greedy))
@@ -212,7 +208,11 @@ class TestRule:
             "cluster_setup_left": [0, 0, 0, 3, 0],
             "cluster_backhaul_load": [0, 0, 0.5, 4, 0],
         }
+        columns |= {"cluster_quiet_rate": [2, 3, 9, 5, 0], "mask": [1, 1, 1, 1, 0]}
+        columns |= {"plan_ues": [0, -1, 1, -1, 0, 1, 1, -1, -1, -1], "plan_rates": [1] * 10}
         found = cluster_features({key: np.array(value) for key, value in columns.items()})
+        np.testing.assert_allclose(found["quiet"], 2 * np.log([2, 1, 1.5, 1, 1]))
+        np.testing.assert_allclose(found["served"], np.log([1, 1, 2, 1, 1]) / 2)
         expected = {
             "idle": [0, 1 / 3],
             "wide_idle": [0, 1 / 3],

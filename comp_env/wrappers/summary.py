@@ -1,0 +1,48 @@
+"""Hand-made numbers about a whole block, by name. A changed one needs a new name."""
+
+import numpy as np
+
+from comp_env._types import Observation
+from comp_env.wrappers.features import BLOCK_MBIT, file_done
+
+
+def block_features(observation: Observation) -> dict[str, float]:
+    """For the whole block. None is negative, and most are near 1."""
+    membership, long_term = observation["membership"], observation["ue_long_term_rate"]
+    bss, recent = membership.shape[1], observation["ue_average_rate"] / long_term
+    features = {
+        "behind": np.mean(recent < 0.8),
+        "level": np.mean((recent >= 0.8) & (recent <= 1.25)),
+        "ahead": np.mean(recent > 1.25),
+        "long_term_rate": np.log1p(long_term).mean(),
+        "inequality": np.log(long_term).std(),
+        "streams": np.log1p(observation["cluster_streams"].sum() / max(membership.sum(), 1)),
+    }
+    waiting = observation.get("ue_backlog", long_term) > 0
+    count = max(waiting.sum(), 1)
+    if "ue_backlog" in observation:
+        ages, done = np.log1p(observation["ue_file_age"]) / 2, file_done(observation)
+        features |= {
+            "waiting": np.log1p(4 * waiting.sum() / bss),
+            "backlog": np.log1p(observation["ue_backlog"].sum() / bss),
+            "age": ages.sum() / count,
+            "oldest": ages.max(),
+            "done": done.sum() / count,
+            "nearest_done": done.max(),
+            "delay_due": _delay_due(observation) / bss,
+        }
+    if "ue_doppler" in observation:
+        features["doppler"] = np.log1p(observation["ue_doppler"][waiting]).sum() / count / 2
+    if "cluster_sites" in observation:
+        held = (observation["cluster_sites"] > 1) & (observation["cluster_held"] > 0)
+        ready = held & (observation["cluster_setup_left"] == 0)
+        features["ready"] = 3 * membership[ready].sum() / bss
+        features["setting_up"] = 3 * membership[held & ~ready].sum() / bss
+    return features
+
+
+def _delay_due(observation: Observation) -> float:
+    """Roughly what the waiting data will yet add to the sum of the files' log delays."""
+    rate = observation["ue_average_rate"].clip(min=0.1)
+    blocks = observation["ue_backlog"] / (BLOCK_MBIT * rate)
+    return float(np.log1p(blocks / (1 + observation["ue_file_age"])).sum())
