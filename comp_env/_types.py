@@ -27,3 +27,7 @@ SteeringAction: TypeAlias = Mapping[str, NDArray[Any]]
 
 Policy: TypeAlias = Callable[[Observation], Any]
 """It returns an `Action`, or a `SteeringAction` if its attribute `steers` is true."""
+
+
+class Unset(str):
+    """A default that can be told from the same word, given."""

@@ -10,23 +10,35 @@ from typing import TYPE_CHECKING, Any
 from comp_env._checks import require
 
 if TYPE_CHECKING:
-    from comp_env.agents.agent import Agent, load
+    from comp_env.agents.agent import Agent, RuleAgent, load
     from comp_env.agents.own_models import from_sb3
     from comp_env.agents.policies import GraphPolicy, MaskableGraphPolicy
-    from comp_env.agents.recipes import Recipe
+    from comp_env.agents.recipes import Recipe, RuleRecipe
     from comp_env.agents.training import train
 
-__all__ = ["Agent", "GraphPolicy", "MaskableGraphPolicy", "Recipe", "from_sb3", "load", "train"]
+__all__ = [
+    "Agent",
+    "GraphPolicy",
+    "MaskableGraphPolicy",
+    "Recipe",
+    "RuleAgent",
+    "RuleRecipe",
+    "from_sb3",
+    "load",
+    "train",
+]
 
 _TO_DECIDE = ("torch", "safetensors")
 _TO_TRAIN = (*_TO_DECIDE, "stable_baselines3", "sb3_contrib")
 _HOMES = {
     "Agent": ("agent", _TO_DECIDE),
+    "RuleAgent": ("agent", _TO_DECIDE),
     "load": ("agent", _TO_DECIDE),
     "from_sb3": ("own_models", _TO_TRAIN),
     "GraphPolicy": ("policies", _TO_TRAIN),
     "MaskableGraphPolicy": ("policies", _TO_TRAIN),
     "Recipe": ("recipes", ()),
+    "RuleRecipe": ("recipes", ()),
     "train": ("training", _TO_TRAIN),
 }
 

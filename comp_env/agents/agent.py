@@ -1,8 +1,8 @@
-"""A trained scheduler: a graph network that gives priorities, and a decoder that packs by them."""
+"""A trained scheduler: a network that values the clusters, and a decoder that packs them."""
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,13 @@ import torch
 from torch import Tensor
 
 from comp_env._checks import suggestion, whole_number
-from comp_env._types import Action, FloatArray, Observation
+from comp_env._types import FloatArray, Observation
 from comp_env.agents import files
 from comp_env.agents.graph import INPUTS, OBSERVATION_KEYS, ClusterGraphNetwork, one_thread
+from comp_env.agents.rule_network import RuleNetwork, summary_of
+from comp_env.wrappers.linear import LinearRule, checked_names, steers_by
 from comp_env.wrappers.priorities import Decoder
+from comp_env.wrappers.rule import Rule
 
 AGENT_FILE = "agent.safetensors"
 _SHIPPED = {path.stem: path for path in sorted(Path(__file__).parent.glob("weights/*"))}
@@ -27,9 +30,10 @@ class Agent:
     It is deterministic, holds no state, and uses one thread.
     """
 
-    def __init__(
-        self, network: ClusterGraphNetwork, decoder: Decoder, training: Mapping[str, Any]
-    ) -> None:
+    steers = False
+    """Whether its action also has UE weights, and so needs `steering=True`."""
+
+    def __init__(self, network: Any, decoder: Decoder, training: Mapping[str, Any]) -> None:
         self._network = copy.deepcopy(network).requires_grad_(False)
         self._decoder = decoder
         self._training = copy.deepcopy(dict(training))
@@ -49,13 +53,18 @@ class Agent:
         """A SHA-256 of the weights and of all that is stored with them."""
         return files.checksum(*stored_form(self))
 
-    def __call__(self, observation: Observation) -> Action:
-        """The selection (C,) for one block."""
+    @property
+    def _shape(self) -> dict[str, Any]:
+        """The fields of a recipe that its network fixes."""
+        return {"width": self._network.width, "depth": self._network.depth}
+
+    def __call__(self, observation: Observation) -> Any:
+        """The action for one block: a selection (C,), or if it steers, a dict with UE weights."""
         priorities = self.priorities(observation)
         return self._decoder(priorities, observation["cluster_rate"], observation["membership"])
 
     def priorities(self, observation: Observation) -> FloatArray:
-        """The network's output (C,) in [−1, 1]: the log of each cluster's value over its R̂^(c)."""
+        """(C,): the log of each cluster's value over its R̂^(c)."""
         _check_observation(observation)
         batch = {
             key: torch.from_numpy(np.array(observation[key], np.float32)[None])
@@ -66,9 +75,8 @@ class Agent:
         return np.asarray(scores[0].numpy().clip(-1.0, 1.0))
 
     def untrained(self) -> "Agent":
-        """The control: the same decoder and a new network of this shape, whose priorities are 0."""
-        network = _new_network(self._network.width, self._network.depth, self._network.inputs)
-        return Agent(network, self._decoder, {"steps": 0})
+        """The control: the same decoder and a new network of this shape, whose outputs are 0."""
+        return _new_agent(stored_form(self)[0] | {"training": {"steps": 0}})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file of weights and JSON, by convention NAME.safetensors."""
@@ -84,8 +92,35 @@ class Agent:
         return f"<Agent with {self.decoder} decoding, trained {self._training['steps']:,} steps>"
 
 
+class RuleAgent(Agent):
+    """Its network chooses the weights of a `LinearRule` anew in each block."""
+
+    def __init__(self, network: RuleNetwork, decoder: str, training: Mapping[str, Any]) -> None:
+        super().__init__(network, Decoder(decoder, 1.0), training)
+        self.steers = steers_by(network.features)
+
+    @property
+    def _shape(self) -> dict[str, Any]:
+        return {name: getattr(self._network, name) for name in ("inputs", "features", "width")}
+
+    def __call__(self, observation: Observation) -> Any:
+        return self.rule(observation)(observation)
+
+    def priorities(self, observation: Observation) -> FloatArray:
+        factors, _ = self.rule(observation).factors(observation)
+        return np.asarray(np.log(factors, out=np.zeros(len(factors)), where=factors > 0))
+
+    def rule(self, observation: Observation) -> LinearRule:
+        """The rule that it follows in this block."""
+        _check_observation(observation)
+        summary = torch.from_numpy(summary_of(observation, self._network.inputs))
+        with one_thread(), torch.inference_mode():
+            action = self._network(summary).numpy()
+        return Rule(self._network.features, self.decoder, 1.0, self.steers).at(action)
+
+
 def load(name_or_path: str | os.PathLike[str]) -> Agent:
-    """A shipped agent ("ppo" or "ppo-exact"), an agent or checkpoint file, or a run's folder.
+    """A shipped agent, such as "ppo-backhaul"; an agent or checkpoint file; or a run's folder.
 
     Nothing is unpickled. A damaged file raises `ValueError`.
     """
@@ -110,8 +145,7 @@ def stored_form(agent: Agent) -> tuple[dict[str, Any], dict[str, Tensor]]:
     fields = {
         "decoder": agent.decoder,
         "scale": agent._decoder.scale,
-        "width": network.width,
-        "depth": network.depth,
+        **agent._shape,
         "training": agent.training,
     }
     # Only unusual inputs count, so that the checksums of format 1, and the stored drops that are
@@ -122,25 +156,29 @@ def stored_form(agent: Agent) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 
 def from_stored_form(fields: Mapping[str, Any], tensors: Mapping[str, Any]) -> Agent:
-    width = whole_number("width", fields["width"], 1, 1024)
-    depth = whole_number("depth", fields["depth"], 0, 32)
-    whole_number("steps", fields["training"]["steps"], 0)
-    network = _new_network(width, depth, fields.get("inputs", INPUTS))
-    network.load_state_dict(
+    agent = _new_agent(fields)
+    agent._network.load_state_dict(
         {
             name.removeprefix(_NETWORK): torch.as_tensor(tensor)
             for name, tensor in tensors.items()
             if name.startswith(_NETWORK)
         }
     )
-    return Agent(network, Decoder(fields["decoder"], fields["scale"]), fields["training"])
+    return agent
 
 
-def _new_network(width: int, depth: int, inputs: Sequence[str]) -> ClusterGraphNetwork:
-    """Always the same one, and made without moving the user's random numbers."""
+def _new_agent(fields: Mapping[str, Any]) -> Agent:
+    """Always with the same first weights, and made without moving the user's random numbers."""
+    width, training = whole_number("width", fields["width"], 1, 1024), fields["training"]
+    whole_number("steps", training["steps"], 0)
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(0)
-        return ClusterGraphNetwork(width, depth, inputs)
+        if "features" in fields:
+            inputs, features = (checked_names(key, fields[key]) for key in ("inputs", "features"))
+            return RuleAgent(RuleNetwork(inputs, features, width), fields["decoder"], training)
+        depth = whole_number("depth", fields["depth"], 0, 32)
+        network = ClusterGraphNetwork(width, depth, fields.get("inputs", INPUTS))
+        return Agent(network, Decoder(fields["decoder"], fields["scale"]), training)
 
 
 def _check_observation(observation: Observation) -> None:

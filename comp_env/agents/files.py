@@ -3,7 +3,8 @@
 One file is replaced in one step, so a kill never leaves weights beside the wrong settings. Nothing
 in it is code, and a checksum covers both parts.
 
-Format 2 adds the names of the network's `inputs`. Those of format 1 are `graph.INPUTS`.
+Format 2 adds the names of the network's `inputs`. Those of format 1 are `graph.INPUTS`. It
+also adds agents that choose a linear rule, whose files name that rule's `features`.
 """
 
 import hashlib
@@ -56,7 +57,8 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
             raise ValueError("its checksum does not match")
         if not all(tensor.isfinite().all() for tensor in tensors.values()):
             raise ValueError("some weights are not finite")
-        inputs = INPUTS if header["format_version"] == 1 else header["inputs"]
+        # What a rule may read depends on the scenario, so it is checked as the agent decides.
+        inputs = () if header["format_version"] == 1 or "features" in header else header["inputs"]
         if unknown := [name for name in inputs if name not in INPUTS]:
             raise AgentFileError(
                 f"{path} needs the inputs {unknown}, which this comp-env lacks. Upgrade comp-env."

@@ -1,10 +1,13 @@
 """How an agent is trained: every number of the method, frozen and validated."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from comp_env._checks import one_of, real_number, suggestion, whole_number
+from comp_env.registration import ID_SETTINGS
+from comp_env.wrappers.linear import checked_names, steers_by
 from comp_env.wrappers.priorities import DECODERS
 
 if TYPE_CHECKING:
@@ -14,6 +17,7 @@ _WHOLE_RANGES = {
     "steps": (0, 10**12),
     "envs": (1, 256),
     "samples": (2, 1024),
+    "hold": (1, 1024),
     "rollout_steps": (1, 1024),
     "batch_blocks": (1, 2**18),
     "epochs": (1, 100),
@@ -25,12 +29,39 @@ _REAL_RANGES = {
     "learning_rate": (1e-8, 1.0),
     "fairness": (0.0, 4.0),
     "short_term": (0.0, 1.0),
+    "discount": (0.0, 1.0),
+    "gae_lambda": (0.0, 1.0),
+    "clip_range": (1e-3, 10.0),
+    "edge": (0.0, 10.0),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """The settings of one training method. `Recipe.named` gives those of the shipped agents."""
+class _Method:
+    decoder: str
+
+    def __post_init__(self) -> None:
+        one_of("decoder", self.decoder, DECODERS)
+        for check, ranges in ((whole_number, _WHOLE_RANGES), (real_number, _REAL_RANGES)):
+            for name in filter(vars(self).__contains__, ranges):
+                object.__setattr__(self, name, check(name, getattr(self, name), *ranges[name]))
+
+    @classmethod
+    def named(cls, name: str) -> Any:
+        """The recipe of a shipped agent, which is a `Recipe` or a `RuleRecipe`."""
+        return RECIPES[one_of("recipe", name, RECIPES)]
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with these settings changed. An unknown name raises `ValueError`."""
+        known = dataclasses.asdict(self)
+        for name in settings.keys() - known.keys():
+            raise ValueError(f"A recipe has no {name!r}. {suggestion(name, known)}")
+        return dataclasses.replace(self, **settings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe(_Method):
+    """How a graph network learns each cluster's priority from previewed actions."""
 
     decoder: str = "greedy"
     """"greedy" or "exact": what turns the network's priorities into a packing."""
@@ -60,38 +91,131 @@ class Recipe:
     """Passes from clusters to BSs and back."""
 
     def __post_init__(self) -> None:
-        one_of("decoder", self.decoder, DECODERS)
-        for check, ranges in ((whole_number, _WHOLE_RANGES), (real_number, _REAL_RANGES)):
-            for name, limits in ranges.items():
-                object.__setattr__(self, name, check(name, getattr(self, name), *limits))
+        super().__post_init__()
         if self.samples % 2:
             raise ValueError(f"samples come in opposite pairs, so cannot be {self.samples}.")
 
-    @classmethod
-    def named(cls, name: str) -> "Recipe":
-        """The recipe of a shipped agent: "ppo" or "ppo-exact"."""
-        return RECIPES[one_of("recipe", name, RECIPES)]
 
-    def replace(self, **settings: Any) -> Self:
-        """A copy with these settings changed. An unknown name raises `ValueError`."""
-        known = dataclasses.asdict(self)
-        for name in settings.keys() - known.keys():
-            raise ValueError(f"A recipe has no {name!r}. {suggestion(name, known)}")
-        return dataclasses.replace(self, **settings)
+@dataclass(frozen=True, kw_only=True)
+class RuleRecipe(_Method):
+    """How SB3's PPO learns to choose a linear rule's weights, with a critic and a discount."""
+
+    task: str
+    """The id that `train` uses unless it is given another."""
+    features: tuple[str, ...]
+    """Those of `RuleAction` whose weights are the action. With a feature of UEs, it steers."""
+    inputs: tuple[str, ...]
+    """The numbers of `SummaryObservation` that the network sees."""
+    decoder: str = "exact"
+    """"greedy" or "exact": what packs by the rule's values."""
+    steps: int = 160_000
+    """Blocks to simulate, over all envs. It is rounded up to a whole drop for each."""
+    envs: int = 8
+    """Twins, which play the same drop."""
+    hold: int = 10
+    """Blocks for which an action holds in training. One step of PPO is so many."""
+    discount: float = 0.9
+    """For each step of PPO."""
+    gae_lambda: float = 0.6
+    """How far an advantage rests on later rewards, and not on the critic."""
+    edge: float = 0.2
+    """How far the reward favours the 5th percentile."""
+    noise: float = 0.15
+    """The weights' standard deviation at the start. PPO then learns it."""
+    rollout_steps: int = 100
+    """Blocks that each env plays between updates."""
+    epochs: int = 2
+    """Passes over each rollout, which is one batch."""
+    clip_range: float = 0.5
+    """PPO's limit on an update."""
+    learning_rate: float = 0.01
+    """Adam's at the start. It falls linearly to 0."""
+    width: int = 16
+    """Units in the network's hidden layer."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("task", self.task, ID_SETTINGS)
+        whole_number("envs", self.envs, 2, _WHOLE_RANGES["envs"][1])
+        for field in ("features", "inputs"):
+            object.__setattr__(self, field, checked_names(field, getattr(self, field)))
+
+    @property
+    def steers(self) -> bool:
+        """Whether the agent also sets the UEs' planning weights."""
+        return steers_by(self.features)
 
 
-RECIPES = {
+def _names(*texts: str) -> tuple[str, ...]:
+    return tuple(" ".join(texts).split())
+
+
+_FILES = (
+    "size lead streams idle quiet served plan_average plan_best plan_near_best plan_left "
+    "plan_lasts plan_queue plan_age plan_usable plan_ends"
+)
+_WIDE = (
+    "wide wide_held overload load ready setup_done ready_lead waiting_lead many_sites "
+    "wide_streams wide_idle waiting_lasts plan_wide_average plan_outlasts"
+)
+_QUEUES = "waiting age done delay_due"
+RECIPES: dict[str, Recipe | RuleRecipe] = {
     "ppo": Recipe(),
     "ppo-exact": Recipe(decoder="exact", steps=6_400, noise=0.05, width=16, depth=2),
+    "ppo-traffic": RuleRecipe(
+        task="CoMP-DC-traffic-v0",
+        features=_names(_FILES),
+        inputs=_names(_QUEUES),
+        steps=240_000,
+        edge=0.5,
+    ),
+    "ppo-backhaul": RuleRecipe(
+        task="CoMP-DC-backhaul-v0",
+        features=_names(_FILES, _WIDE),
+        inputs=_names(_QUEUES, "ready setting_up"),
+    ),
+    "ppo-stale": RuleRecipe(
+        task="CoMP-DC-stale-v0",
+        features=_names(
+            _FILES, _WIDE, "plan_fast plan_fast_wide plan_fast_shared plan_fast_streams"
+        ),
+        inputs=_names(_QUEUES, "ready setting_up doppler"),
+        steps=240_000,
+        edge=1.6,
+    ),
+    "ppo-steer": RuleRecipe(
+        task="CoMP-DC-v0",
+        features=_names("size lead sum_rate streams many_bss ue_need ue_edge ue_behind ue_lowest"),
+        inputs=_names("behind ahead long_term_rate inequality streams"),
+        steps=48_000,
+        hold=5,
+        discount=0.5,
+        edge=0.35,
+        noise=0.08,
+        rollout_steps=50,
+        learning_rate=0.012,
+    ),
 }
 
 
-def chosen_recipe(recipe: str | Recipe | None, start: "Agent | None") -> Recipe:
+def stored_recipe(fields: Mapping[str, Any]) -> Recipe | RuleRecipe:
+    """A stored one, with the fields that came after it at their defaults."""
+    return (RECIPES["ppo-traffic"] if "features" in fields else Recipe()).replace(**fields)
+
+
+def chosen_recipe(
+    recipe: str | Recipe | RuleRecipe | None, start: "Agent | None"
+) -> Recipe | RuleRecipe:
     """The recipe that `train` follows, given its arguments of these names."""
     if recipe is None and start is not None:
-        recipe = Recipe().replace(**start.training.get("recipe", {"decoder": start.decoder}))
-    if not isinstance(recipe, Recipe):
-        recipe = Recipe.named("ppo" if recipe is None else recipe)
+        recipe = stored_recipe(
+            start.training.get("recipe") or start._shape | {"decoder": start.decoder}
+        )
+    chosen: Recipe | RuleRecipe = (
+        recipe if isinstance(recipe, _Method) else Recipe.named("ppo" if recipe is None else recipe)
+    )
     if start is None:
-        return recipe
-    return recipe.replace(width=start._network.width, depth=start._network.depth)
+        return chosen
+    if not start._shape.keys() <= vars(chosen).keys():
+        raise ValueError("start has another kind of network than this recipe. Leave recipe unset.")
+    return chosen.replace(**start._shape)

@@ -32,9 +32,13 @@ class Validation:
         self._seeds = [drop_seed(0, drop, "validation") for drop in range(drops)]
 
     def gains(self, policy: Policy) -> dict[str, float]:
-        """The policy's gains over greedy in percent, by their `gain_names`."""
-        ratios = self._scores(policy) / self._greedy_scores
-        return dict(zip(gain_names(self._config), (100 * (ratios - 1)).tolist(), strict=True))
+        """Its gains over greedy in percent, by their `gain_names`. There is none over 0."""
+        scores = zip(
+            gain_names(self._config), self._scores(policy), self._greedy_scores, strict=True
+        )
+        return {
+            name: float(100 * (ours / theirs - 1)) for name, ours, theirs in scores if theirs > 0
+        }
 
     @cached_property
     def _greedy_scores(self) -> FloatArray:

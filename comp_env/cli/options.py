@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from comp_env._checks import suggestion
-from comp_env.config import FIELDS
+from comp_env.config import FIELDS, Config
 from comp_env.episodes import MAX_SEED
 from comp_env.registration import IDS, bare_id
 
@@ -29,7 +29,8 @@ def _parse_settings(
             raise click.BadParameter(f"there is no setting {name!r}. {suggestion(name, FIELDS)}")
         if name in settings:
             raise click.BadParameter(f"{name} is set twice. Keep one.")
-        settings[name] = parse_value(text)
+        takes_words = isinstance(getattr(Config, name), str)  # such as time_correlation=none
+        settings[name] = text if takes_words else parse_value(text)
     return settings
 
 
@@ -75,6 +76,12 @@ store_option = functools.partial(
 policy_option = functools.partial(
     click.option, "--policy", "policies", multiple=True, metavar="POLICY"
 )
+
+
+def given_env(env_id: str) -> dict[str, Any]:
+    """The keyword `env`, if the user gave --env."""
+    source = click.get_current_context().get_parameter_source("env_id")
+    return {} if source is click.core.ParameterSource.DEFAULT else {"env": env_id}
 
 
 def run_options(command: Callable[..., None]) -> Callable[..., None]:

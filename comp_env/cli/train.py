@@ -8,7 +8,7 @@ import click
 from comp_env import agents
 from comp_env.agents.recipes import RECIPES, chosen_recipe
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import env_option, parse_value, settings_option
+from comp_env.cli.options import env_option, given_env, parse_value, settings_option
 
 
 @click.command(short_help="Train a scheduler with PPO.")
@@ -21,7 +21,7 @@ from comp_env.cli.options import env_option, parse_value, settings_option
 @click.option(
     "--recipe",
     type=click.Choice(list(RECIPES)),
-    help="Greedy decoding (ppo) or exact decoding (ppo-exact).  [default: ppo, or --start's]",
+    help="How to train, by the name of the agent that it made.  [default: ppo, or --start's]",
 )
 @click.option("--steps", type=int, help="Blocks to simulate.  [default: the recipe's]")
 @click.option("--seed", default=0, show_default=True, help="The same seed repeats the run.")
@@ -52,7 +52,7 @@ def command(
 ) -> None:
     """Train a scheduler with PPO, validating it against greedy as it goes.
 
-    Repeat the command to resume a run that was stopped.
+    Without --env, a recipe trains on its own task. Repeat the command to resume a stopped run.
     """
     pairs = [pair.partition("=") for pair in tune]
     changes = {name.strip(): parse_value(text.strip()) for name, _, text in pairs}
@@ -60,6 +60,6 @@ def command(
         raise click.UsageError("A field of the recipe is set twice. Keep one.")
     first = None if start is None else agents.load(start)
     tuned = chosen_recipe(recipe, first).replace(**changes)
-    options |= {"recipe": tuned, "start": first, "env": env_id, "progress": not quiet}
+    options |= {"recipe": tuned, "start": first, "progress": not quiet, **given_env(env_id)}
     agent = agents.train(out, **settings, **options)
     click.echo(f"{out} holds an agent trained for {agent.training['steps']:,} steps.")

@@ -34,7 +34,8 @@ def agent_bytes(folder):
 
 def log(folder):
     with (folder / "progress.csv").open() as file:
-        return [row | {"seconds": None} for row in csv.DictReader(file)]
+        rows = csv.DictReader(file)
+        return [row | dict.fromkeys(row.keys() & {"seconds", "cpu_seconds"}) for row in rows]
 
 
 @pytest.fixture(scope="module")

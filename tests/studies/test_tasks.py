@@ -1,6 +1,7 @@
 """Evaluating what lies beyond the paper: files, the backhaul, steering, and rows of their own."""
 
 import csv
+import json
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,6 +12,7 @@ import scipy.stats
 from comp_env import NoEffectWarning
 from comp_env.agents.validation import Validation
 from comp_env.baselines import Steered, greedy
+from comp_env.cli import main
 from comp_env.episodes import drop_seed
 from comp_env.studies import evaluate, load_results, paired_gain, plot, run_study
 from comp_env.wrappers import PlanObservation
@@ -177,3 +179,10 @@ def test_a_mistake_in_a_rows_own_table_names_the_row(study):
         run(drops=0)
     with pytest.warns(NoEffectWarning, match="coordination_rounds"):
         run(coordination_rounds=3)
+
+
+def test_none_is_a_word_where_a_setting_takes_words(capsys):
+    options = "--env CoMP-DC-backhaul-v0 --set blocks=4 --drops 1 --jobs 1 --json"
+    main(f"evaluate {options} --set time_correlation=none --set backhaul_mbps=none".split())
+    settings = json.loads(capsys.readouterr().out)["rows"][-1]["settings"]
+    assert (settings["time_correlation"], settings["backhaul_mbps"]) == ("none", None)

@@ -13,28 +13,35 @@ import gymnasium as gym
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 
 from comp_env._checks import require, whole_number
+from comp_env._types import Unset
 from comp_env.agents.agent import Agent, load
 from comp_env.agents.graph import INPUTS, one_thread
-from comp_env.agents.recipes import Recipe, chosen_recipe
+from comp_env.agents.recipes import Recipe, RuleRecipe, chosen_recipe
+from comp_env.agents.rule_network import summary_of
 from comp_env.agents.training.runs import RunFolder
-from comp_env.agents.training.sampling import make_training_env
+from comp_env.agents.training.sampling import ScoreSamples
 from comp_env.agents.training.trainer import Trainer
+from comp_env.agents.training.twins import HeldRule
 from comp_env.agents.validation import Validation, gain_names
 from comp_env.compilation import compile_kernels
 from comp_env.config import Config
 from comp_env.episodes import MAX_DROPS, MAX_SEED
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.registration import ID_SETTINGS, bare_id
-from comp_env.wrappers._base import bare_env
+from comp_env.simulation.combinations import NoEffectWarning
+from comp_env.wrappers import RuleAction
+from comp_env.wrappers._base import bare_env, dummy_observation
+
+_OWN_TASK = Unset("CoMP-DC-v0")
 
 
 def train(
     out: str | os.PathLike[str],
     *,
-    recipe: str | Recipe | None = None,
+    recipe: str | Recipe | RuleRecipe | None = None,
     steps: int | None = None,
     seed: int = 0,
-    env: str = "CoMP-DC-v0",
+    env: str = _OWN_TASK,
     network: NetworkLike = None,
     config: Config | Mapping[str, Any] | None = None,
     start: str | os.PathLike[str] | Agent | None = None,
@@ -49,11 +56,13 @@ def train(
 
     Args:
         out: the run's folder. It gets `agent.safetensors`, a checkpoint and `progress.csv`.
-        recipe: "ppo", "ppo-exact" or a `Recipe`. By default "ppo", or the recipe of `start`.
+        recipe: a shipped agent's name, a `Recipe` or a `RuleRecipe`. By default "ppo", or the
+            recipe of `start`.
         steps: blocks to simulate, in place of the recipe's.
         seed: fixes the first weights, the training drops and the exploration.
-        env, network, config, **settings: the scenario, as for `gym.make`.
-        start: an agent to train further, or its name or path. Its width and depth are kept.
+        env, network, config, **settings: the scenario, as for `gym.make`. By default it is the
+            recipe's task, or the paper's.
+        start: an agent to train further, or its name or path. Its network's shape is kept.
         validation_drops: how many drops each validation plays; 0 for none.
         validations: how many there are, evenly spaced, after the one of the start.
         parallel: give each env a process. The result is the same. A script that sets this needs
@@ -62,7 +71,7 @@ def train(
         progress: show a progress bar and each validation.
     """
     start = start if start is None or isinstance(start, Agent) else load(start)
-    if start is not None and start._network.inputs != INPUTS:
+    if type(start) is Agent and start._network.inputs != INPUTS:
         raise ValueError(f"start has other inputs than the ones that training uses, {INPUTS}.")
     recipe = chosen_recipe(recipe, start)
     if steps is not None:
@@ -71,13 +80,18 @@ def train(
         require("tensorboard", "agents")
     validations = whole_number("validations", validations, 1)
     options = {"network": as_network(network), "config": config, **settings}
-    env = bare_id(env)
+    steers = getattr(recipe, "steers", False)
+    options |= {"steering": True} if steers else {}
+    env = bare_id(getattr(recipe, "task", env) if env is _OWN_TASK else env)
     validation_env = gym.make(env, **options)
     config = bare_env(validation_env).config
     if config.reward not in (Config().reward, ID_SETTINGS[env].get("reward")):
-        raise ValueError("Training has its own reward, GainOverGreedy. Leave reward unset.")
-    if config.steering:
-        raise ValueError("These recipes select clusters, and do not steer. Leave steering unset.")
+        raise ValueError("Training has its own reward. Leave reward unset.")
+    if config.steering and not steers:
+        raise ValueError("This recipe's agents do not steer. Leave steering unset.")
+    if isinstance(recipe, RuleRecipe):  # so that one that does not fit the task leaves no folder
+        RuleAction(validation_env, features=recipe.features)
+        summary_of(dummy_observation(validation_env), recipe.inputs)
 
     description = {
         "recipe": dataclasses.asdict(recipe),
@@ -96,12 +110,23 @@ def train(
             "and validation share. Test the agent on other data.",
             stacklevel=2,
         )
-    make = functools.partial(make_training_env, env, options, recipe)
+    make = functools.partial(_training_env, env, options, recipe)
     with folder.locked(), one_thread(), _vector_env(make, recipe.envs, parallel) as envs:
         trainer = Trainer(folder, envs, recipe, int(seed), config.blocks)
         if start is not None:
             trainer.model.policy.network.load_state_dict(start._network.state_dict())
         return trainer.run(validation, validations, progress)
+
+
+def _training_env(
+    env_id: str, options: Mapping[str, Any], recipe: Recipe | RuleRecipe
+) -> gym.Env[Any, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NoEffectWarning)  # `train` has given these once
+        env = gym.make(env_id, disable_env_checker=True, **options)
+        return (
+            HeldRule(env, recipe) if isinstance(recipe, RuleRecipe) else ScoreSamples(env, recipe)
+        )
 
 
 @contextmanager

@@ -11,7 +11,7 @@ The update is `PPO.train`, unchanged. What differs is the data that it is given:
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,12 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.distributions import Normal
 
+from comp_env.agents.agent import Agent
 from comp_env.agents.graph import OBSERVATION_KEYS
 from comp_env.agents.policies import GraphPolicy
 from comp_env.agents.recipes import Recipe
-
-STATISTICS = ("reward", "approx_kl", "clip_fraction")
+from comp_env.agents.training.sampling import PRIORITY_SCALE
+from comp_env.wrappers.priorities import Decoder
 
 
 class _PerClusterPolicy(GraphPolicy):
@@ -73,9 +74,10 @@ class ManySamplePPO(PPO):
     """PPO on a vector of `ScoreSamples` environments. It sends the mean action of each block."""
 
     policy: _PerClusterPolicy
+    statistics = ("reward", "approx_kl", "clip_fraction")
 
     def __init__(self, env: VecEnv, recipe: Recipe, *, total_steps: int, seed: int) -> None:
-        self._samples = recipe.samples
+        self._samples, self._decoder = recipe.samples, Decoder(recipe.decoder, PRIORITY_SCALE)
         rollout = recipe.rollout_steps * recipe.envs
 
         def learning_rate(_: float) -> float:
@@ -123,7 +125,14 @@ class ManySamplePPO(PPO):
             logged = self.logger.name_to_value
             log.append([float(reward), logged["train/approx_kl"], logged["train/clip_fraction"]])
             advance(rollout)
-        return dict(zip(STATISTICS, np.mean(log, axis=0).tolist(), strict=True))
+        return dict(zip(self.statistics, np.mean(log, axis=0).tolist(), strict=True))
+
+    def agent(self, training: Mapping[str, Any]) -> Agent:
+        return Agent(self.policy.network, self._decoder, training)
+
+    def training_weights(self) -> dict[str, torch.nn.Parameter]:
+        """Those that a checkpoint holds beside the agent's."""
+        return {}
 
     @torch.no_grad()
     def _try_samples(self, env: VecEnv) -> dict[str, Tensor]:

@@ -7,7 +7,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import filelock
 from stable_baselines3.common.logger import TensorBoardOutputFormat
@@ -15,11 +15,12 @@ from stable_baselines3.common.logger import TensorBoardOutputFormat
 from comp_env._files import write_atomically
 from comp_env.agents import files
 from comp_env.agents.agent import AGENT_FILE, Agent, from_stored_form, stored_form
-from comp_env.agents.policies import GraphPolicy
-from comp_env.agents.recipes import Recipe
-from comp_env.agents.training.ppo import STATISTICS
+from comp_env.agents.recipes import stored_recipe
+from comp_env.agents.training.ppo import ManySamplePPO
+from comp_env.agents.training.rule_ppo import RulePPO
 from comp_env.config import Config
 
+Model: TypeAlias = ManySamplePPO | RulePPO
 _OPTIMIZER = "optimizer."
 
 
@@ -50,8 +51,11 @@ class RunFolder:
         with lock:
             yield
 
-    def restore(self, policy: GraphPolicy) -> None:
-        """Load the checkpoint, if there is one, into the policy, its optimiser and `rows`."""
+    def restore(self, model: Model) -> None:
+        """Load the checkpoint, if there is one, into the model, its optimiser and `rows`."""
+        # The other recipes' logs keep the columns that they have always had.
+        cpu_time = ("cpu_seconds",) if isinstance(model, RulePPO) else ()
+        self._columns = ("steps", "seconds", *model.statistics, *self._gains, *cpu_time)
         if not self._checkpoint.exists():
             for name in (AGENT_FILE, "run.json", "progress.csv"):
                 if (self.path / name).exists():
@@ -72,10 +76,13 @@ class RunFolder:
         # The run keeps its own wording, so that a later comp-env leaves its checksum alone.
         self.description = {name: agent.training[name] for name in self.description}
         self.rows = rows
-        policy.network.load_state_dict(agent._network.state_dict())
-        for name, weight in policy.network.named_parameters():
+        model.policy.network.load_state_dict(agent._network.state_dict())
+        with files.damage_reported(self._checkpoint):
+            for name, weight in model.training_weights().items():
+                weight.data.copy_(tensors[name])
+        for name, weight in _weights(model).items():
             prefix = f"{_OPTIMIZER}{name}."
-            policy.optimizer.state[weight].update(
+            model.policy.optimizer.state[weight].update(
                 {
                     key.removeprefix(prefix): tensors[key]
                     for key in tensors
@@ -83,12 +90,13 @@ class RunFolder:
                 }
             )
 
-    def save(self, agent: Agent, policy: GraphPolicy, row: dict[str, float]) -> None:
+    def save(self, agent: Agent, model: Model, row: dict[str, float]) -> None:
         """Add a row to the log, and make this the point that a killed run resumes from."""
         self.rows.append(row)
         fields, tensors = stored_form(agent)
-        for name, weight in policy.network.named_parameters():
-            for key, value in policy.optimizer.state.get(weight, {}).items():
+        tensors |= model.training_weights()
+        for name, weight in _weights(model).items():
+            for key, value in model.policy.optimizer.state.get(weight, {}).items():
                 tensors[f"{_OPTIMIZER}{name}.{key}"] = value
         files.write(self._checkpoint, "checkpoint", fields | {"rows": self.rows}, tensors)
         self.publish(agent)
@@ -108,26 +116,30 @@ class RunFolder:
         settings = json.dumps(self.description, indent=2) + "\n"
         write_atomically(self.path / "run.json", settings.encode())
         table = io.StringIO()
-        columns = ("steps", "seconds", *STATISTICS, *self._gains)
-        writer = csv.DictWriter(table, columns, lineterminator="\n")
+        writer = csv.DictWriter(table, self._columns, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         writer.writerows({name: round(value, 5) for name, value in r.items()} for r in self.rows)
         write_atomically(self.path / "progress.csv", table.getvalue().encode())
 
 
+def _weights(model: Model) -> dict[str, Any]:
+    return dict(model.policy.network.named_parameters()) | model.training_weights()
+
+
 def _with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     """A stored run, with the settings that came after it at their defaults."""
-    defaults = {"config": Config().to_dict(), "recipe": dataclasses.asdict(Recipe())}
+    recipe = stored_recipe(stored["recipe"])
+    defaults = {"config": Config().to_dict(), "recipe": dataclasses.asdict(recipe)}
     for part, values in json.loads(json.dumps(defaults)).items():
         stored[part] = values | stored[part]
     return stored
 
 
 def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> Iterator[str]:
-    for name in (name for name in wanted if stored[name] != wanted[name]):
+    for name in (name for name in wanted if stored.get(name) != wanted[name]):
         if name in ("network", "start"):
             yield f"another {name}"
-        elif isinstance(stored[name], dict) and isinstance(wanted[name], dict):
+        elif isinstance(stored.get(name), dict) and isinstance(wanted[name], dict):
             yield from _differences(stored[name], dict.fromkeys(stored[name]) | wanted[name])
         else:
-            yield f"{name}={stored[name]} (not {wanted[name]})"
+            yield f"{name}={stored.get(name)} (not {wanted[name]})"

@@ -3,8 +3,6 @@
 Planning a block costs far more than finding what a packing would achieve in it.
 """
 
-import warnings
-from collections.abc import Mapping
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -12,7 +10,6 @@ import numpy as np
 
 from comp_env._types import Action, Observation
 from comp_env.agents.recipes import Recipe
-from comp_env.simulation.combinations import NoEffectWarning
 from comp_env.wrappers import GainOverGreedy, PriorityAction
 
 PRIORITY_SCALE = 1.0
@@ -42,9 +39,3 @@ class ScoreSamples(gym.Wrapper[Observation, Action, Observation, Action]):
             "tried": selections.any(axis=0),
         }
         return *self.env.step(action[0])[:4], info
-
-
-def make_training_env(env_id: str, options: Mapping[str, Any], recipe: Recipe) -> ScoreSamples:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NoEffectWarning)  # `train` has given these once
-        return ScoreSamples(gym.make(env_id, disable_env_checker=True, **options), recipe)

@@ -13,32 +13,35 @@ from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
 from comp_env.agents.agent import Agent
-from comp_env.agents.recipes import Recipe
+from comp_env.agents.recipes import Recipe, RuleRecipe
 from comp_env.agents.training.ppo import ManySamplePPO
-from comp_env.agents.training.runs import RunFolder
-from comp_env.agents.training.sampling import PRIORITY_SCALE
+from comp_env.agents.training.rule_ppo import RulePPO
+from comp_env.agents.training.runs import Model, RunFolder
 from comp_env.agents.validation import Validation
-from comp_env.wrappers.priorities import Decoder
 
 
 class Trainer:
     """One run's model and its loop."""
 
     def __init__(
-        self, folder: RunFolder, envs: VecEnv, recipe: Recipe, seed: int, blocks: int
+        self, folder: RunFolder, envs: VecEnv, recipe: Recipe | RuleRecipe, seed: int, blocks: int
     ) -> None:
-        self._folder, self._recipe, self._seed = folder, recipe, seed
+        self._folder, self._seed = folder, seed
         rollout_steps = min(recipe.rollout_steps, blocks)
         self._round_steps = recipe.envs * rollout_steps * math.ceil(blocks / rollout_steps)
         self._rounds = math.ceil(recipe.steps / self._round_steps)
         self._total = self._rounds * self._round_steps
         recipe = recipe.replace(rollout_steps=rollout_steps)
-        self.model = ManySamplePPO(envs, recipe, total_steps=self._total, seed=seed)
+        self.model: Model = (
+            RulePPO(envs, recipe, total_steps=self._total, seed=seed)
+            if isinstance(recipe, RuleRecipe)
+            else ManySamplePPO(envs, recipe, total_steps=self._total, seed=seed)
+        )
 
     def run(self, validation: Validation | None, validations: int, progress: bool) -> Agent:
         """Play the rounds that the folder's checkpoint lacks. Round 0 only records the start."""
         folder, model = self._folder, self.model
-        folder.restore(model.policy)
+        folder.restore(model)
         if folder.rows:
             model.num_timesteps = int(folder.rows[-1]["steps"])
             folder.publish(self._agent())
@@ -47,8 +50,8 @@ class Trainer:
             total=self._total, initial=model.num_timesteps, unit="step", disable=not progress
         ) as bar:
             for number in range(len(folder.rows), self._rounds + 1):
-                began = time.perf_counter()
-                # Env i's drop has this seed plus i: far below validation and test drops' ranges.
+                began = _clocks()
+                # Drops have this seed, or it plus the env's number: far below the other ranges.
                 seed = int(np.random.SeedSequence([self._seed, number]).generate_state(1)[0])
                 row = model.play(seed, self._round_steps, bar.update) if number else {}
                 agent = self._agent()
@@ -56,18 +59,20 @@ class Trainer:
                     row |= (gains := validation.gains(agent))
                     if progress:
                         bar.write(f"{model.num_timesteps:>9,} steps, over greedy: {_listed(gains)}")
-                before = folder.rows[-1]["seconds"] if folder.rows else 0.0
+                before = folder.rows[-1] if folder.rows else {}
                 row |= {
-                    "steps": model.num_timesteps,
-                    "seconds": before + time.perf_counter() - began,
+                    name: before.get(name, 0) + t - began[name] for name, t in _clocks().items()
                 }
-                folder.save(agent, model.policy, row)
+                row["steps"] = model.num_timesteps
+                folder.save(agent, model, row)
         return self._agent()
 
     def _agent(self) -> Agent:
-        training = self._folder.description | {"steps": self.model.num_timesteps}
-        decoder = Decoder(self._recipe.decoder, PRIORITY_SCALE)
-        return Agent(self.model.policy.network, decoder, training)
+        return self.model.agent(self._folder.description | {"steps": self.model.num_timesteps})
+
+
+def _clocks() -> dict[str, float]:
+    return {"seconds": time.perf_counter(), "cpu_seconds": time.process_time()}
 
 
 def _listed(gains: dict[str, float]) -> str:

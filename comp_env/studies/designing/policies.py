@@ -33,6 +33,7 @@ _BUILT_IN: dict[str, Any] = {
     "exact": baselines.exact,
     "long_term": baselines.long_term,
     "sticky": baselines.sticky,
+    "inside_sites": baselines.inside_sites,
     "steered_large": baselines.steered_large,
     "random": baselines.RandomPolicy(0),
 }
@@ -132,8 +133,10 @@ def _frozen(policy: Policy, name: str, *, origin: str = "", module: str = "") ->
             "a module, as a function that loads what it needs, and give it as 'module:function'."
         ) from error
     # Naming the class imports torch, which is loaded already if this is an agent.
-    if "comp_env.agents.agent" in sys.modules and type(policy) is agents.Agent and not module:
+    if "comp_env.agents.agent" in sys.modules and isinstance(policy, agents.Agent) and not module:
         origin = f"agent:{policy.checksum}"
+    if type(policy) is baselines.LinearRule and not module:
+        origin = f"rule:{digest([repr(policy)])}"
     code = {} if origin else fingerprint(copy, module)
     return FrozenPolicy(
         name=name,

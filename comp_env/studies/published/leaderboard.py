@@ -10,7 +10,6 @@ from comp_env import agents, metrics
 from comp_env._checks import whole_number
 from comp_env._types import Action, Observation
 from comp_env._version import __version__
-from comp_env.agents.recipes import RECIPES
 from comp_env.scheduling import greedy_packing
 from comp_env.studies.designing.design import MAX_ROW_DROPS
 from comp_env.studies.designing.policies import PolicyLike
@@ -24,6 +23,7 @@ TRANSFERS: dict[str, dict[str, Any]] = {
     "Estimated channels under ETU": {"csi": "mmse", "channel_profile": "etu"},
     "57 BSs": {"rings": 2},
 }
+_AGENTS = ("ppo", "ppo-exact")
 _BEST_RULE = "long_term"
 _Entrants: TypeAlias = dict[str, PolicyLike]
 
@@ -62,10 +62,10 @@ def run_leaderboard(
     whole_number("transfer_drops", transfer_drops, 0, MAX_ROW_DROPS)
     rules: _Entrants = {name: name for name in ("greedy", "exact", _BEST_RULE)}
     # Given by name, so that they share their stored drops with `evaluate --policy ppo`.
-    entrants = rules | {name: name for name in (*RECIPES, *policies)}
+    entrants = rules | {name: name for name in (*_AGENTS, *policies)}
     variants, controls = _controls_and_seeds(runs)
     # An untrained agent decides as its decoder's baseline does, as the table of controls shows.
-    baselines = {name: recipe.decoder for name, recipe in RECIPES.items()}
+    baselines = {name: agents.Recipe.named(name).decoder for name in _AGENTS}
 
     everyone: _Entrants = {"random": "random", **entrants}
     results = evaluate(everyone, env=env, drops=drops, **options)
@@ -82,7 +82,7 @@ def run_leaderboard(
         "package_version": __version__,
         "shipped": {
             name: {"checksum": each.checksum} | {k: each.training[k] for k in ("seed", "steps")}
-            for name, each in zip(RECIPES, map(agents.load, RECIPES), strict=True)
+            for name, each in zip(_AGENTS, map(agents.load, _AGENTS), strict=True)
         },
         "tables": tables,
     }
@@ -97,11 +97,12 @@ def _controls_and_seeds(folder: Path | None) -> tuple[_Entrants, dict[str, str]]
 
     entrants: _Entrants = {"long_term, packed greedily": long_term_greedily}
     controls: dict[str, str] = {}
-    for name in RECIPES:
+    for name in _AGENTS:
         shipped = agents.load(name)
         trained: _Entrants = {f"{name}, seed {shipped.training['seed']} (shipped)": name}
         for path, run in runs.items():
-            if run.decoder == shipped.decoder and run.checksum != shipped.checksum:
+            same_kind = type(run) is type(shipped) and run.decoder == shipped.decoder
+            if same_kind and run.checksum != shipped.checksum:
                 label = f"{name}, seed {run.training.get('seed')}"
                 same_method = run.training | {"seed": 0} == shipped.training | {"seed": 0}
                 trained[label if same_method and label not in trained else str(path.parent)] = path

@@ -10,20 +10,14 @@ import numpy as np
 
 from comp_env._checks import one_of
 from comp_env._pooling import ratio, share
-from comp_env._types import FloatArray, IntArray
+from comp_env._types import FloatArray, IntArray, Unset
 from comp_env.config import Config
 from comp_env.metrics import DropResult, Metric, metrics_under, objective, scores
 from comp_env.studies.scoring import intervals
 from comp_env.studies.scoring.intervals import Estimate, is_rare, widened
 
 OVERLOADED_PERCENT = 5
-
-
-class _Unset(str):
-    """A default that can be told from the same word, given."""
-
-
-_OBJECTIVE = _Unset("geometric_mean")
+_OBJECTIVE = Unset("geometric_mean")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,0 +1,116 @@
+"""SB3's own PPO and `learn`, on twins that each hold a linear rule for a few blocks."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.vec_env import VecEnv
+from torch import Tensor, nn
+
+from comp_env.agents.agent import Agent, RuleAgent
+from comp_env.agents.recipes import RuleRecipe
+from comp_env.agents.rule_network import RuleNetwork
+from comp_env.agents.training.twins import Twins
+
+_CRITIC_WIDTH = 32
+_LOGGED = ("approx_kl", "clip_fraction", "explained_variance")
+
+
+class _ActorAndCritic(nn.Module):
+    """The actor sees its own summary. The critic also sees how far that is from the twins'."""
+
+    def __init__(self, recipe: RuleRecipe) -> None:
+        super().__init__()
+        self.network = RuleNetwork(recipe.inputs, recipe.features, recipe.width)
+        self.critic = nn.Sequential(nn.Linear(2 * len(recipe.inputs), _CRITIC_WIDTH), nn.Tanh())
+
+    def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(seen), self.forward_critic(seen)
+
+    def forward_actor(self, seen: Tensor) -> Tensor:
+        action: Tensor = self.network(seen.chunk(2, dim=1)[0])
+        return action
+
+    def forward_critic(self, seen: Tensor) -> Tensor:
+        own, twins = map(self.network.standardised, seen.chunk(2, dim=1))
+        # Rewards are relative to the twins', so a twin that is level with them is worth 0.
+        ours, level = (self.critic(torch.cat([x - twins, twins / 3], dim=1)) for x in (own, twins))
+        difference: Tensor = ours - level
+        return difference
+
+
+class RulePolicy(ActorCriticPolicy):
+    def __init__(self, *spaces: Any, recipe: RuleRecipe, **options: Any) -> None:
+        self._recipe = recipe
+        super().__init__(*spaces, **options)
+
+    @property
+    def network(self) -> RuleNetwork:
+        network: RuleNetwork = self.mlp_extractor.network
+        return network
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.mlp_extractor: Any = _ActorAndCritic(self._recipe)
+        self.action_net: Any = nn.Identity()
+        self.value_net = nn.Linear(_CRITIC_WIDTH, 1, bias=False)
+        spread = torch.full((len(self._recipe.features),), math.log(self._recipe.noise))
+        self.log_std = nn.Parameter(spread)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
+
+
+class RulePPO(PPO):
+    """Nothing of PPO is replaced. This only sets it up, and calls `learn` for each round."""
+
+    policy: RulePolicy
+    statistics = ("reward", *_LOGGED)
+
+    def __init__(self, envs: VecEnv, recipe: RuleRecipe, *, total_steps: int, seed: int) -> None:
+        self._recipe, self._twins, self._total, self._left = recipe, Twins(envs), total_steps, 1.0
+        steps = math.ceil(recipe.rollout_steps / recipe.hold)
+        super().__init__(
+            RulePolicy,
+            self._twins,
+            learning_rate=lambda _: recipe.learning_rate * self._left,
+            n_steps=steps,
+            batch_size=steps * recipe.envs,
+            n_epochs=recipe.epochs,
+            gamma=recipe.discount,
+            gae_lambda=recipe.gae_lambda,
+            clip_range=recipe.clip_range,
+            max_grad_norm=math.inf,  # or the critic's errors would scale the actor's steps
+            policy_kwargs={"recipe": recipe},
+            seed=seed,
+            device="cpu",
+        )
+        self.set_logger(Logger(None, []))
+
+    def play(self, seed: int, steps: int, advance: Callable[[int], object]) -> dict[str, float]:
+        """Learn for `steps` blocks, on the drop and with the exploration that follow from `seed`.
+
+        Returns the mean `reward` of a block, and the last update's statistics.
+        """
+        done, rollouts = self.num_timesteps, steps // (self._recipe.rollout_steps * self.n_envs)
+        self._left = 1 - done / self._total
+        self.set_random_seed(seed)
+        self.learn(rollouts * self.n_steps * self.n_envs)
+        self.num_timesteps = done + steps  # in blocks, where SB3 counts this round's decisions
+        seen = torch.as_tensor(self.rollout_buffer.observations).flatten(end_dim=-2)
+        self.policy.network.track(seen.chunk(2, dim=1)[0])
+        advance(steps)
+        logged = {name: self.logger.name_to_value[f"train/{name}"] for name in _LOGGED}
+        statistics = {"reward": self._twins.total_reward * self.n_envs / steps, **logged}
+        return {name: float(np.nan_to_num(value)) for name, value in statistics.items()}
+
+    def agent(self, training: Mapping[str, Any]) -> Agent:
+        return RuleAgent(self.policy.network, self._recipe.decoder, training)
+
+    def training_weights(self) -> dict[str, nn.Parameter]:
+        """Those that a checkpoint holds beside the agent's: the critic and the exploration."""
+        weights = self.policy.named_parameters(prefix="policy")
+        return {name: weight for name, weight in weights if ".network." not in name}
