@@ -1,4 +1,3 @@
-import dataclasses
 import json
 from pathlib import Path
 
@@ -7,20 +6,17 @@ import numpy as np
 import pytest
 
 from comp_env import agents
+from comp_env.agents.recipes import RECIPES, stored_recipe
 from comp_env.cli import main
-from comp_env.studies import evaluate
+from comp_env.studies import evaluate, paired_gain
 from comp_env.studies.published.leaderboard_text import leaderboard_text, section_text
 
 ROOT = Path(__file__).parents[2]
 NAMES = ["ppo", "ppo-exact"]
+STARTS = {"traffic": "exact", "backhaul": "sticky", "stale": "sticky", "steer": "steered"}
 
 
-@pytest.fixture
-def published():
-    return json.loads((ROOT / "agents" / "leaderboard.json").read_text())
-
-
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", RECIPES)
 def test_a_shipped_agent_is_its_recipes_best_seed_on_validation_drops(name):
     agent = agents.load(name)
     gains = json.loads((ROOT / "agents/seeds/picks.json").read_text())[name]["gain_percent"]
@@ -29,7 +25,7 @@ def test_a_shipped_agent_is_its_recipes_best_seed_on_validation_drops(name):
         agent.checksum
         == agents.load(ROOT / "agents/seeds" / name / max(gains, key=gains.get)).checksum
     )
-    assert agent.training["recipe"] == dataclasses.asdict(agents.Recipe.named(name))
+    assert stored_recipe(agent.training["recipe"]) == agents.Recipe.named(name)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -69,6 +65,45 @@ def test_the_shipped_agents_beat_their_controls_on_new_drops():
     )
     ppo, ppo_exact, exact = (results[name]["geometric_mean_gain"].value for name in policies)
     assert min(ppo, ppo_exact) > exact > 0
+
+
+@pytest.mark.parametrize("task", STARTS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"rings": 0},
+        {"rings": 2},
+        {"scheme": "sc"},
+        {"cell_edge_snr_db": -60},
+        {"cell_edge_snr_db": 70},
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_agent_that_plans_ahead_packs_any_network(task, settings):
+    policy = agents.load(f"ppo-{task}")
+    env = gym.make(RECIPES[f"ppo-{task}"].task, ues_per_bs=2, steering=policy.steers, **settings)
+    observation, _ = env.reset(seed=0)
+    for _ in range(6):
+        action = policy(observation)
+        assert action in env.action_space
+        observation, *_, info = env.step(action)
+        selection = action["selection"] if policy.steers else action
+        np.testing.assert_array_equal(info["selection"], selection)
+
+
+@pytest.mark.parametrize("task", ["traffic", "backhaul", "stale"])
+def test_an_agent_that_plans_ahead_beats_its_start_on_new_drops(task):
+    names = [STARTS[task], f"ppo-{task}"]
+    options = {"drops": 2, "seed": 7, "split": "validation", "jobs": 1, "progress": False}
+    results = evaluate(names, env=f"CoMP-DC-{task}-v0", schemes=(), blocks=200, **options)
+    start, learned = (results[name] for name in names)
+    assert paired_gain(learned, start).value > 2
+
+
+@pytest.fixture
+def published():
+    return json.loads((ROOT / "agents" / "leaderboard.json").read_text())
 
 
 def test_the_published_leaderboard_is_of_these_agents_and_is_in_the_docs(published):
