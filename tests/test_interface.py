@@ -32,9 +32,12 @@ PACKAGES = [
     "studies",
     "wrappers",
 ]
-ONLY_RETURNED = {"Agent", "BlockRecord", "Plans", "Results", "Row"}  # users do not construct these
+# Users do not construct these.
+ONLY_RETURNED = {"Agent", "BlockRecord", "Plans", "Results", "Row", "RuleAgent"}
 RUNS = {name: (name, {}) for name in ID_SETTINGS}
 RUNS["correlated MMSE"] = ("CoMP-SCP-v0", {"csi": "mmse", "ue_correlation": 0.5})
+RUNS["coordinated beams"] = ("CoMP-DC-small-v0", {"precoding": "coordinated"})
+RUNS["full cooperation"] = ("CoMP-DC-small-v0", {"scheme": "full"})
 
 
 def parameters(name, function):
