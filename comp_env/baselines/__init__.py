@@ -9,6 +9,7 @@ from comp_env.baselines.policies import (
     long_term,
     steered_large,
     sticky,
+    tuned,
 )
 from comp_env.wrappers.linear import LinearRule
 
@@ -22,4 +23,5 @@ __all__ = [
     "long_term",
     "steered_large",
     "sticky",
+    "tuned",
 ]

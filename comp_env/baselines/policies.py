@@ -1,12 +1,16 @@
 """The reference policies. Each selects clusters without overlaps, as an int8 array (C,)."""
 
+import functools
+import json
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from comp_env._checks import real_number
+from comp_env._checks import one_of, real_number
 from comp_env._types import Action, FloatArray, Observation, SteeringAction
 from comp_env.scheduling.packing import exact_packing, greedy_packing
+from comp_env.wrappers.linear import LinearRule, steers_by
 
 
 def greedy(observation: Observation) -> Action:
@@ -78,6 +82,17 @@ class Steered:
 
 steered_large = Steered(fairness=1.15, size_bonus=0.1)
 """The best rule that we know for coordinated beams."""
+
+
+def tuned(task: str) -> LinearRule:
+    """The rule that CMA-ES tuned for "traffic", "backhaul", "stale" or "steer"."""
+    weights = tuned_weights()[one_of("task", task, tuned_weights())]
+    return LinearRule(weights, steers=steers_by(weights))
+
+
+@functools.cache
+def tuned_weights() -> dict[str, dict[str, float]]:
+    return dict(json.loads(Path(__file__).with_name("tuned.json").read_bytes()))
 
 
 class RandomPolicy:

@@ -6,12 +6,9 @@ from typing import Any
 import click
 
 from comp_env._files import write_atomically
-from comp_env.cli.options import (
-    env_option,
-    policy_option,
-    run_options,
-    store_option,
-)
+from comp_env.cli.network_options import network_options
+from comp_env.cli.options import policy_option, run_options, store_option
+from comp_env.registration import IDS, bare_id
 from comp_env.studies.published.leaderboard import run_leaderboard
 from comp_env.studies.published.leaderboard_text import leaderboard_text
 from comp_env.studies.storing.files import json_text
@@ -24,7 +21,7 @@ from comp_env.studies.storing.files import json_text
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="Add the agent of every run under this folder to the table of controls and seeds.",
 )
-@click.option("--drops", default=100, show_default=True, help="Test drops in the first table.")
+@click.option("--drops", default=100, show_default=True, help="Test drops in a task's first table.")
 @click.option(
     "--control-drops",
     type=int,
@@ -33,19 +30,21 @@ from comp_env.studies.storing.files import json_text
 @click.option(
     "--transfer-drops", default=20, show_default=True, help="In each of the others; 0 for none."
 )
-@env_option
+@click.option("--env", type=click.Choice(IDS), help="One task.  [default: all four]")
 @run_options
 @store_option(default="results/drops", show_default=True)
 @click.option(
     "--out", type=click.Path(dir_okay=False, path_type=Path), help="Also write this JSON file."
 )
-def command(policies: tuple[str, ...], env_id: str, out: Path | None, **options: Any) -> None:
+@network_options
+def command(policies: tuple[str, ...], env: str | None, out: Path | None, **options: Any) -> None:
     """Rank the baselines and the trained agents on the same test drops.
 
-    A second table has the untrained controls. Three more take the same agents, not retrained, to
-    one UE antenna, estimated channels and 57 BSs. Repeat the command to resume it.
+    Each task has a table of all policies, one of untrained controls and seeds, and those of other
+    loads and networks, with no retraining. A network of your own takes the place of the site
+    list. Repeat the command to resume it.
     """
-    leaderboard = run_leaderboard(policies, env=env_id, **options)
+    leaderboard = run_leaderboard(policies, env=env and bare_id(env), **options)
     click.echo(leaderboard_text(leaderboard))
     if out is not None:
         write_atomically(out, json_text(leaderboard, indent=1))

@@ -38,6 +38,7 @@ _BUILT_IN: dict[str, Any] = {
     "random": baselines.RandomPolicy(0),
 }
 _STEERED = {"steered": 1.0, "equal_weights": 0.0}
+_TUNED = {f"tuned-{task}": task for task in ("traffic", "backhaul", "stale", "steer")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +74,8 @@ def freeze(policy: PolicyLike, folder: Path = Path()) -> FrozenPolicy:
         return _frozen(baselines.Steered(fairness), policy, origin=f"steered-{fairness}")
     if isinstance(policy, baselines.Steered) and policy == baselines.Steered(policy.fairness):
         return freeze(f"steered-{np.format_float_positional(policy.fairness, trim='-')}")
+    if isinstance(policy, str) and policy in _TUNED:
+        return _frozen(baselines.tuned(_TUNED[policy]), policy)
     if isinstance(policy, str) and policy in RECIPES:
         return _frozen(agents.load(policy), policy)
     if isinstance(policy, str) and IMPORT_PATH.fullmatch(policy):
@@ -108,7 +111,7 @@ def _from_file(name: str, folder: Path) -> FrozenPolicy:
     if not name or not path.exists():
         raise ValueError(
             f"There is no policy or agent file {name!r}. "
-            f"{suggestion(name, [*_BUILT_IN, *_STEERED, *RECIPES])} "
+            f"{suggestion(name, [*_BUILT_IN, *_STEERED, *_TUNED, *RECIPES])} "
             "For your own code, write module:function, like my_policy:act for ./my_policy.py."
         )
     if path.suffix == ".py":

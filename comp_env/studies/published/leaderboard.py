@@ -1,137 +1,199 @@
-"""The baselines and the agents on the same test drops, in the paper's scenario and beyond it."""
+"""The rules and the agents on the same test drops: of each task, and of scenarios beyond it."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from comp_env import agents, metrics
-from comp_env._checks import whole_number
-from comp_env._types import Action, Observation
+from comp_env._checks import MissingExtraError, whole_number
 from comp_env._version import __version__
-from comp_env.scheduling import greedy_packing
-from comp_env.studies.designing.design import MAX_ROW_DROPS
-from comp_env.studies.designing.policies import PolicyLike
-from comp_env.studies.evaluation import evaluate
+from comp_env.agents.recipes import RECIPES
+from comp_env.baselines import LinearRule
+from comp_env.networks import from_sites
+from comp_env.networks.spec import NetworkLike, as_network
+from comp_env.studies.designing.design import MAX_ROW_DROPS, Design, Entrant, expand
+from comp_env.studies.designing.policies import freeze
+from comp_env.studies.published.boards import BOARDS, PLAIN, SELECTING, STEERING, Board, Entry
+from comp_env.studies.running.runner import Runner
 from comp_env.studies.scoring.results import Results
-from comp_env.studies.scoring.rows import paired_gain
+from comp_env.studies.scoring.rows import Row, paired_gain
+from comp_env.studies.storing.store import Store
 
 FORMAT_VERSION = 1
-TRANSFERS: dict[str, dict[str, Any]] = {
-    "One UE antenna": {"ue_antennas": 1},
-    "Estimated channels under ETU": {"csi": "mmse", "channel_profile": "etu"},
-    "57 BSs": {"rings": 2},
-}
-_AGENTS = ("ppo", "ppo-exact")
-_BEST_RULE = "long_term"
-_Entrants: TypeAlias = dict[str, PolicyLike]
-
-
-def long_term_greedily(observation: Observation) -> Action:
-    """`long_term`'s values under greedy packing: what that hand-made input gives with no solver."""
-    value = observation["cluster_long_term_rate"]
-    return greedy_packing(value, observation["membership"]).view(np.int8)
+CONTROLS = "Controls and seeds"
+_EDGES = {"geometric_mean": "edge_rate", "file_throughput": "edge_file_throughput"}
 
 
 def run_leaderboard(
     policies: Iterable[str] = (),
     *,
     runs: Path | None = None,
-    env: str = "CoMP-DC-v0",
+    env: str | None = None,
     drops: int = 100,
     control_drops: int | None = None,
     transfer_drops: int = 20,
+    network: NetworkLike = None,
+    store: Path | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Every table of the leaderboard, fit for JSON.
 
     Args:
-        policies: further entrants, named as for `evaluate`.
-        runs: a folder with runs at any depth. Their agents join the table of controls.
-        env: the scenario of the first two tables, from which the others differ.
-        drops: test drops in the first table.
-        control_drops: in the table of controls and seeds; by default as many, and 0 leaves it out.
-        transfer_drops: in each of the others; 0 leaves them out.
-        **options: for `evaluate`: `jobs`, `store` and the like.
+        policies: further entrants, named as for `evaluate`. Each joins the tasks that it runs on.
+        runs: a folder with runs at any depth. Their agents join the tables of controls.
+        env: one task; by default all four.
+        drops: test drops in a task's first table.
+        control_drops: in its table of controls and seeds; by default as many. 0 leaves it out.
+        transfer_drops: in each of its others; 0 leaves them out.
+        network: in place of the site list.
+        store, **options: as for `evaluate`.
     """
-    control_drops = (
-        whole_number("drops", drops, 1, MAX_ROW_DROPS) if control_drops is None else control_drops
-    )
+    whole_number("drops", drops, 1, MAX_ROW_DROPS)
+    control_drops = drops if control_drops is None else control_drops
     whole_number("control_drops", control_drops, 0, MAX_ROW_DROPS)
     whole_number("transfer_drops", transfer_drops, 0, MAX_ROW_DROPS)
-    rules: _Entrants = {name: name for name in ("greedy", "exact", _BEST_RULE)}
-    # Given by name, so that they share their stored drops with `evaluate --policy ppo`.
-    entrants = rules | {name: name for name in (*_AGENTS, *policies)}
-    variants, controls = _controls_and_seeds(runs)
-    # An untrained agent decides as its decoder's baseline does, as the table of controls shows.
-    baselines = {name: agents.Recipe.named(name).decoder for name in _AGENTS}
-
-    everyone: _Entrants = {"random": "random", **entrants}
-    results = evaluate(everyone, env=env, drops=drops, **options)
-    tables = [_table(env, {}, results, baselines)]
-    options |= {"env": env, "schemes": ()}
-    if control_drops:
-        results = evaluate(rules | variants, drops=control_drops, **options)
-        tables.append(_table("Controls and seeds", {}, results, controls))
-    for title, settings in TRANSFERS.items() if transfer_drops else ():
-        results = evaluate(entrants, drops=transfer_drops, **options, **settings)
-        tables.append(_table(title, settings, results, baselines))
+    runner = Runner(store=None if store is None else Store(store), **options)
+    boards = _with_guests(BOARDS if env is None else {env: BOARDS.get(env, PLAIN)}, [*policies])
+    trained, tables = _runs_in(runs), []
+    for task, board in boards.items():
+        learners = [entry for entry in board.entries if entry.start]
+        compared = {"greedy", *(name for each in learners for name in (each.start, each.rival))}
+        few = [entry for entry in board.entries if entry.start or entry.label in compared]
+        tables.append(_table(runner, task, task, board.entries, drops))
+        if control_drops:
+            rules = [entry for entry in few if entry.label in compared]
+            controls = [each for entry in learners for each in _controls(entry, trained)]
+            tables.append(_table(runner, task, CONTROLS, rules + controls, control_drops))
+        for title, changes in board.transfers.items() if transfer_drops else ():
+            settings = {name: value for name, value in changes.items() if name != "network"}
+            try:
+                where = (
+                    (network or from_sites(changes["network"])) if "network" in changes else None
+                )
+            except MissingExtraError as error:
+                warnings.warn(f"{title} is left out. {error}", stacklevel=2)
+                continue
+            tables.append(_table(runner, task, title, few, transfer_drops, settings, where))
+    names = [e.label for board in boards.values() for e in board.entries if e.label in RECIPES]
     return {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "shipped": {
             name: {"checksum": each.checksum} | {k: each.training[k] for k in ("seed", "steps")}
-            for name, each in zip(_AGENTS, map(agents.load, _AGENTS), strict=True)
+            for name, each in zip(names, map(agents.load, names), strict=True)
         },
         "tables": tables,
     }
 
 
-def _controls_and_seeds(folder: Path | None) -> tuple[_Entrants, dict[str, str]]:
-    """The entrants by label, and for each trained one the label of its untrained control."""
+def _with_guests(boards: Mapping[str, Board], policies: Sequence[str]) -> dict[str, Board]:
+    """Each policy is tried for two blocks of each task, and joins those that it can play."""
+    boards = dict(boards)
+    for policy in dict.fromkeys(policies):
+        errors = {}
+        for task, board in boards.items():
+            guest = Entry(policy, start=board.start, rival=board.rival)
+            try:
+                _play(Runner(jobs=1, progress=False), task, [guest], 1, {"blocks": 2}, None)
+            except ValueError as error:
+                errors[task] = error
+                continue
+            if policy not in (entry.label for entry in board.entries):
+                boards[task] = board._replace(entries=[*board.entries, guest])
+        if len(errors) == len(boards):
+            raise next(iter(errors.values()))
+        for task, cause in errors.items():
+            warnings.warn(f"{policy} is left out of {task}. {cause}", stacklevel=3)
+    return boards
+
+
+def _runs_in(folder: Path | None) -> dict[Path, "agents.Agent"]:
     paths = [] if folder is None else sorted(folder.rglob("agent.safetensors"))
     if folder is not None and not paths:
         raise ValueError(f"{folder} holds no runs. Give the folder that has the runs' folders.")
-    runs = {path: agents.load(path) for path in paths}
+    return {path: agents.load(path) for path in paths}
 
-    entrants: _Entrants = {"long_term, packed greedily": long_term_greedily}
-    controls: dict[str, str] = {}
-    for name in _AGENTS:
-        shipped = agents.load(name)
-        trained: _Entrants = {f"{name}, seed {shipped.training['seed']} (shipped)": name}
-        for path, run in runs.items():
-            same_kind = type(run) is type(shipped) and run.decoder == shipped.decoder
-            if same_kind and run.checksum != shipped.checksum:
-                label = f"{name}, seed {run.training.get('seed')}"
-                same_method = run.training | {"seed": 0} == shipped.training | {"seed": 0}
-                trained[label if same_method and label not in trained else str(path.parent)] = path
-        entrants |= {f"{name}, untrained": shipped.untrained()} | dict(sorted(trained.items()))
-        controls |= dict.fromkeys(trained, f"{name}, untrained")
-    return entrants, controls
+
+def _controls(entry: Entry, runs: Mapping[Path, "agents.Agent"]) -> Iterator[Entry]:
+    """For a shipped agent: its untrained self, and every run of its kind."""
+    if (name := entry.label) not in RECIPES:
+        return
+    if name == "ppo":  # what its best input gives with no solver and no learning
+        rule = LinearRule({"long_term": 1.0}, "greedy")
+        yield entry._replace(label="long_term, packed greedily", policy=rule)
+    shipped = agents.load(name)
+    yield entry._replace(label=f"{name}, untrained", policy=shipped.untrained())
+    ours, found = shipped.training, {f"{name}, seed {shipped.training['seed']} (shipped)": name}
+    for path, run in runs.items():
+        theirs = {"recipe": {}} | run.training
+        same_kind = theirs["recipe"].get("task") == ours["recipe"].get("task")
+        if same_kind and run.decoder == shipped.decoder and run.checksum != shipped.checksum:
+            changes = [f"{k}={v}" for k, v in theirs["recipe"].items() if ours["recipe"][k] != v]
+            label = ", ".join([name, *changes, f"seed {theirs.get('seed')}"])
+            same_run = all(theirs.get(k) == ours[k] for k in ("env", "network", "start", "steps"))
+            is_clear = same_run and len(changes) < 2 and label not in found
+            found[label if is_clear else str(path.parent)] = str(path)
+    for label, policy in sorted(found.items()):
+        yield entry._replace(label=label, policy=policy)
+
+
+def _play(
+    runner: Runner,
+    task: str,
+    entries: Sequence[Entry],
+    drops: int,
+    settings: Mapping[str, Any],
+    network: NetworkLike,
+) -> Results:
+    entrants = [Entrant(entry.label, freeze(entry.policy or entry.label)) for entry in entries]
+    network, own = as_network(network), {entry.label: entry.settings for entry in entries}
+    cases = expand(entrants, task, settings, {}, network, own)
+    reference = "greedy" if "greedy" in own else entries[0].label
+    design = Design(cases=cases, reference=reference, network=network, drops=drops, seed=0)
+    results = runner.run(design, title=task)
+    if results.failures:
+        raise results.failures[0].error()
+    return results
 
 
 def _table(
-    title: str, settings: Mapping[str, Any], results: Results, controls: Mapping[str, str]
+    runner: Runner,
+    task: str,
+    title: str,
+    entries: Sequence[Entry],
+    drops: int,
+    settings: Mapping[str, Any] | None = None,
+    network: NetworkLike = None,
 ) -> dict[str, Any]:
-    """`controls` gives each agent's label that of its untrained control."""
-    rows = []
-    for row in results.rows:
-        names = (f"{name}{end}" for name in metrics.scores(row.config) for end in ("", "_gain"))
-        estimates, score = {name: row[name] for name in names}, metrics.objective(row.config).name
-        if row.label in controls:
-            control = results[controls[row.label]]
-            estimates |= {
-                "solver_gain": control[f"{score}_gain"],
-                "learned_gain": paired_gain(row, control, score),
-                "gain_over_long_term": paired_gain(row, results[_BEST_RULE], score),
-            }
-        rows.append(
-            {
-                "label": row.label,
-                "steers": row.steers,
-                "decision_seconds": row.decision_seconds,
-                "metrics": {name: list(estimate) for name, estimate in estimates.items()},
-            }
-        )
-    return {"title": title, "settings": dict(settings), "drops": results.drops, "rows": rows}
+    results = _play(runner, task, entries, drops, settings or {}, network)
+    rows = [_row(results[entry.label], entry, results) for entry in entries]
+    about = {"title": title, "task": task, "settings": dict(settings or {})}
+    return about | {"drops": results.drops, "rows": rows}
+
+
+def _row(row: Row, entry: Entry, results: Results) -> dict[str, Any]:
+    names = (f"{name}{end}" for name in metrics.scores(row.config) for end in ("", "_gain"))
+    estimates, score = {name: row[name] for name in names}, metrics.objective(row.config).name
+    if entry.start:
+        start, edge = results[entry.start], _EDGES[score]
+        over_rival = paired_gain(row, results[entry.rival], score)
+        estimates |= {
+            "solver_gain": start[f"{score}_gain"],
+            "learned_gain": paired_gain(row, start, score),
+            "learned_edge_gain": paired_gain(row, start, edge),
+            "gain_over_rival": over_rival,
+        }
+        if entry.rival == "long_term":
+            estimates["gain_over_long_term"] = over_rival
+    return {
+        "label": row.label,
+        "group": STEERING if row.steers and entry.group == SELECTING else entry.group,
+        "start": entry.start,
+        "rival": entry.rival,
+        "drops": len(row.drops),
+        "steers": row.steers,
+        "overloaded": row.overloaded,
+        "decision_seconds": row.decision_seconds,
+        "metrics": {name: list(estimate) for name, estimate in estimates.items()},
+    }

@@ -1,5 +1,6 @@
 """The leaderboard as Markdown tables, aligned so that they also read well in a terminal."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,60 +8,100 @@ from typing import Any
 from tabulate import tabulate
 
 from comp_env import metrics
+from comp_env.studies.published.boards import GROUPS
+from comp_env.studies.published.leaderboard import CONTROLS
 from comp_env.studies.scoring.intervals import Estimate
 from comp_env.studies.scoring.report import estimate_text
 
-_SOURCES = {
-    "Solver: untrained over greedy": "solver_gain",
-    "Learned: trained over untrained": "learned_gain",
-    "Over long_term": "gain_over_long_term",
-}
+_Table = Mapping[str, Any]
 
 
 def leaderboard_text(leaderboard: Mapping[str, Any]) -> str:
     """All of what `run_leaderboard` returns."""
     legend = (
-        f"Rates are in {_scores(leaderboard['tables'][0])[0].unit}. Gains are paired, over greedy "
-        "unless stated, with 95% intervals. A decision's time is CPU time for one block."
+        "Gains are in percent, paired, with 95% intervals. A decision's time is CPU time for one "
+        "block."
     )
-    return "\n\n".join([legend, *map(section_text, leaderboard["tables"])])
+    return "\n\n".join([legend, *(f"## {task}\n\n{text}" for task, text in sections(leaderboard))])
 
 
-def section_text(table: Mapping[str, Any]) -> str:
-    """One scenario: every policy's rates and gains, and then where each agent's gain comes from."""
-    rows, scores = table["rows"], _scores(table)
-    figures = {each.heading: _column(rows, each.name, f".{each.decimals}f", 1) for each in scores}
-    for each in scores:
-        form = f"+z.{1 + each.objective}f"
-        figures[f"{each.heading}, %"] = _column(rows, f"{each.name}_gain", form)
-    figures["Decision, ms"] = [f"{1e3 * row['decision_seconds']:.2f}" for row in rows]
-    agents = [row for row in rows if "learned_gain" in row["metrics"]]
-    sources = {heading: _column(agents, name, "+z.2f") for heading, name in _SOURCES.items()}
-    objective = next(each for each in scores if each.objective)
-    return (
-        f"### {table['title']}, {table['drops']} test drop{'s' * (table['drops'] > 1)}\n\n"
-        f"{_markdown('Policy', rows, figures)}\n\n"
-        f"{_markdown(f'{objective.heading}, %', agents, sources)}"
-    )
+def sections(leaderboard: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Each task with its tables: all policies, then those that learned, at home and elsewhere."""
+    found = []
+    for task, tables in itertools.groupby(leaderboard["tables"], lambda table: table["task"]):
+        first, *others = tables
+        parts = [f"### All policies, on {_drops(first)}", _ranking(first)]
+        parts += ["### What learning adds", _learned([first])]
+        for controls in (table for table in others if table["title"] == CONTROLS):
+            parts += [f"### {CONTROLS}, on {_drops(controls)}", _learned([controls])]
+        if transfers := [table for table in others if table["title"] != CONTROLS]:
+            parts += [f"### Without retraining, on {_drops(transfers[0])}", _learned(transfers)]
+        found.append((task, "\n\n".join(parts)))
+    return found
 
 
-def _scores(table: Mapping[str, Any]) -> list[metrics.Metric]:
-    """The task's own: those in the unit of the first."""
+def _ranking(table: _Table) -> str:
+    """By group, so that rows with more control stand apart."""
+    scores, lines = _scores(table), []
+    for group in GROUPS:
+        rows = [row for row in table["rows"] if row["group"] == group]
+        lines += [{"Policy": f"**{group}**"}] if rows else []
+        for row in rows:
+            line = {"Policy": _label(row, table), **_score(row, scores[0])}
+            for each in scores:
+                line[f"{each.heading}, over greedy"] = _gain(row, f"{each.name}_gain")
+            lines.append(line | {"Decision, ms": f"{1e3 * row['decision_seconds']:.2f}"})
+    return _markdown(lines, 1)
+
+
+def _learned(tables: Sequence[_Table]) -> str:
+    """Each tuned or trained policy, against the rule that it began as and the strongest one."""
+    lines = []
+    for table in tables:
+        score, titled = _scores(table)[0], len(tables) > 1 or bool(table["settings"])
+        for row in (row for row in table["rows"] if row["start"]):
+            is_rival = row["label"] == row["rival"]
+            line = {"Scenario": table["title"]} if titled else {}
+            line |= {"Policy": _label(row, table), "Start": row["start"]}
+            line |= {
+                "Best rule": row["rival"],
+                **_score(row, score),
+                "Over the start": _gain(row, "learned_gain"),
+                "5th pct, over the start": _gain(row, "learned_edge_gain"),
+                "Over the best rule": "" if is_rival else _gain(row, "gain_over_rival"),
+            }
+            lines.append(line)
+    return _markdown(lines, len(lines[0]) - 4)
+
+
+def _scores(table: _Table) -> list[metrics.Metric]:
+    """The task's own, which are in the unit of the first. Its objective leads."""
     held = [each for name, each in metrics.scores().items() if name in table["rows"][0]["metrics"]]
-    return [each for each in held if each.unit == held[0].unit]
+    return sorted((s for s in held if s.unit == held[0].unit), key=lambda s: not s.objective)
 
 
-def _column(rows: Sequence[Any], name: str, form: str, parts: int = 3) -> list[str]:
-    return [estimate_text(Estimate(*row["metrics"][name][:parts]), form) for row in rows]
+def _drops(table: _Table) -> str:
+    return f"{table['drops']} test drop{'s' * (table['drops'] > 1)}"
 
 
-def _markdown(corner: str, rows: Sequence[Any], figures: dict[str, list[str]]) -> str:
+def _score(row: _Table, score: metrics.Metric) -> dict[str, str]:
+    value = Estimate(row["metrics"][score.name][0])
+    return {f"Score, {score.unit}": estimate_text(value, f".{score.decimals}f")}
+
+
+def _gain(row: _Table, name: str) -> str:
+    return estimate_text(Estimate(*row["metrics"][name]), "+z.1f")
+
+
+def _label(row: _Table, table: _Table) -> str:
     # Labels stay text. An underscore between letters, as in long_term, is not emphasis.
     markup = r"[\\`*\[\]<>|~&$]|(?<![^\W_])_|_(?![^\W_])"
-    labels = [re.sub(markup, r"\\\g<0>", " ".join(row["label"].split())) for row in rows]
-    labels = [
-        text + " (steers)" * row.get("steers", 0) for text, row in zip(labels, rows, strict=True)
-    ]
-    align = ["left", *["right"] * len(figures)]
-    columns = {corner: labels} | figures
-    return tabulate(columns, "keys", tablefmt="pipe", disable_numparse=True, colalign=align)
+    marks = ["steers"] * row["steers"] + ["overloaded"] * row["overloaded"]
+    marks += [_drops(row)] * (row["drops"] < table["drops"])
+    text = re.sub(markup, r"\\\g<0>", " ".join(row["label"].split()))
+    return f"{text} ({', '.join(marks)})" if marks else text
+
+
+def _markdown(lines: Sequence[Mapping[str, str]], text_columns: int) -> str:
+    align = ["left"] * text_columns + ["right"] * (len(lines[-1]) - text_columns)
+    return tabulate(lines, "keys", tablefmt="pipe", disable_numparse=True, colalign=align)

@@ -1,0 +1,109 @@
+"""Who is on each task's leaderboard, and the other scenarios that its agents are taken to."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from comp_env.studies.designing.policies import PolicyLike
+
+SITE_LIST = Path(__file__).with_name("irregular_sites.csv")
+"""An invented town: 10 sites of three sectors, unevenly spaced and turned."""
+
+SELECTING, STEERING = "Selecting clusters", "Steering too"
+GROUPS = (SELECTING, "Another setting", STEERING, "Coordinated beams", "Ceiling")
+_, _SETTING, _, _BEAMS, _CEILING = GROUPS
+
+
+class Entry(NamedTuple):
+    """One row. `policy` is the label unless it is given."""
+
+    label: str
+    policy: PolicyLike | None = None
+    group: str = SELECTING
+    settings: Mapping[str, Any] = {}
+    """Its own, and perhaps the most `drops` that it plays."""
+    start: str = ""
+    """For what was learned or tuned: the rule that it began as."""
+    rival: str = ""
+    """For the same: the strongest rule with as much control."""
+
+
+class Board(NamedTuple):
+    entries: list[Entry]
+    transfers: dict[str, dict[str, Any]]
+    """Settings by the scenario's title. A `network` among them is a site list."""
+    start: str
+    rival: str
+    """What a user's policy is compared with, like `start`."""
+
+
+def _schemes(*names: str) -> list[Entry]:
+    return [Entry(name.upper(), "greedy", settings={"scheme": name}) for name in names]
+
+
+def _long_memory(rule: str) -> Entry:
+    return Entry(f"{rule}, forgetting_factor=0.03", rule, _SETTING, {"forgetting_factor": 0.03})
+
+
+def _learners(task: str, start: str, group: str = SELECTING) -> list[Entry]:
+    names = (f"tuned-{task}", f"ppo-{task}")
+    return [Entry(name, group=group, start=start, rival=names[0]) for name in names]
+
+
+def _file_board(task: str, rules: list[str], ceiling: Entry) -> Board:
+    """The last of `rules` is the one that learning starts from."""
+    entries = [*_schemes("scp", "isc"), *map(Entry, rules), *_learners(task, rules[-1])]
+    entries += [_long_memory(rules[-1]), Entry("equal_weights", group=STEERING), ceiling]
+    loads = {f"{load} files a second": {"files_per_second": load} for load in (8, 16)}
+    return Board(entries, loads | _OTHER_NETWORKS, rules[-1], f"tuned-{task}")
+
+
+def _free_backhaul(**settings: Any) -> Entry:
+    settings |= {"setup_blocks": 0, "backhaul_mbps": None}
+    return Entry("tuned-traffic, free backhaul", "tuned-traffic", _CEILING, settings)
+
+
+_OTHER_NETWORKS: dict[str, dict[str, Any]] = {
+    "57 BSs": {"rings": 2},
+    "A site list": {"network": SITE_LIST},
+}
+_FULL = Entry("full cooperation", "greedy", _CEILING, {"scheme": "full", "drops": 20})
+_WARY_RULES = ["greedy", "exact", "inside_sites", "sticky"]
+_MANY_ROUNDS = {"precoding": "coordinated", "coordination_rounds": 100, "planned_interference": 0.4}
+
+PLAIN = Board(
+    [
+        *_schemes("scp", "isc", "sc"),
+        *map(Entry, ["random", "greedy", "exact", "long_term"]),
+        Entry("ppo", start="greedy", rival="long_term"),
+        Entry("ppo-exact", start="exact", rival="long_term"),
+    ],
+    {
+        "One UE antenna": {"ue_antennas": 1},
+        "Estimated channels under ETU": {"csi": "mmse", "channel_profile": "etu"},
+        "57 BSs": _OTHER_NETWORKS["57 BSs"],
+    },
+    "exact",
+    "long_term",
+)
+"""For an id that has no board of its own."""
+
+BOARDS = {
+    "CoMP-DC-v0": PLAIN._replace(
+        entries=[
+            *PLAIN.entries,
+            *map(_long_memory, ["greedy", "exact"]),
+            *(Entry(name, group=STEERING) for name in ("steered", "steered-1.25")),
+            *_learners("steer", "steered", STEERING),
+            Entry("greedy, coordinated", "greedy", _BEAMS, {"precoding": "coordinated"}),
+            Entry("steered_large, 100 rounds", "steered_large", _BEAMS, _MANY_ROUNDS),
+            _FULL,
+        ],
+        transfers=PLAIN.transfers
+        | {f"{load} UEs for each BS": {"ues_per_bs": load} for load in (5, 15)}
+        | _OTHER_NETWORKS,
+    ),
+    "CoMP-DC-traffic-v0": _file_board("traffic", ["greedy", "exact"], _FULL),
+    "CoMP-DC-backhaul-v0": _file_board("backhaul", _WARY_RULES, _free_backhaul()),
+    "CoMP-DC-stale-v0": _file_board("stale", _WARY_RULES, _free_backhaul(backhaul_latency_s=0)),
+}
