@@ -113,7 +113,13 @@ class RuleAgent(Agent):
     def rule(self, observation: Observation) -> LinearRule:
         """The rule that it follows in this block."""
         _check_observation(observation)
-        summary = torch.from_numpy(summary_of(observation, self._network.inputs))
+        return self._rule_at(torch.from_numpy(summary_of(observation, self._network.inputs)))
+
+    def constant_rule(self) -> LinearRule:
+        """The rule that it follows in training's average block: the control that never adapts."""
+        return self._rule_at(self._network.mean)
+
+    def _rule_at(self, summary: Tensor) -> LinearRule:
         with one_thread(), torch.inference_mode():
             action = self._network(summary).numpy()
         return Rule(self._network.features, self.decoder, 1.0, self.steers).at(action)

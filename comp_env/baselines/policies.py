@@ -10,7 +10,7 @@ import numpy as np
 from comp_env._checks import one_of, real_number
 from comp_env._types import Action, FloatArray, Observation, SteeringAction
 from comp_env.scheduling.packing import exact_packing, greedy_packing
-from comp_env.wrappers.linear import LinearRule, steers_by
+from comp_env.wrappers.linear import STICKY, LinearRule, steers_by
 
 
 def greedy(observation: Observation) -> Action:
@@ -48,7 +48,8 @@ def _sticky_value(observation: Observation) -> FloatArray:
     if "cluster_sites" not in observation:
         return observation["cluster_rate"]
     spans, held = observation["cluster_sites"] > 1, observation["cluster_held"] > 0
-    value = observation["cluster_rate"] * np.exp(spans * (0.3 * held - 0.15))
+    bonus = STICKY["wide"] + STICKY["wide_held"] * held
+    value = observation["cluster_rate"] * np.exp(spans * bonus)
     return np.asarray(value / np.maximum(1, 1.5 * observation["cluster_backhaul_load"]))
 
 

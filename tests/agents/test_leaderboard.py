@@ -95,7 +95,7 @@ def test_a_task_has_its_groups_controls_and_transfers(run):
     controls = by_label(tables[1])
     assert controls["sticky"].items() < controls["ppo-backhaul, untrained"].items()
     assert sum(label.startswith("ppo-backhaul, seed ") for label in controls) == 3
-    assert "ppo-backhaul, discount=0.0, seed 0" in controls
+    assert {"ppo-backhaul, discount=0.0, seed 0", "ppo-backhaul, constant weights"} < set(controls)
     rows = [results["ppo-backhaul"] for results in played[2:]]
     assert [(row.config.files_per_second, row.bss) for row in rows] == [
         (8, 21), (16, 21), (12, 57), (12, 30)

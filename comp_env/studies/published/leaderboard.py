@@ -116,7 +116,7 @@ def _runs_in(folder: Path | None) -> dict[Path, "agents.Agent"]:
 
 
 def _controls(entry: Entry, runs: Mapping[Path, "agents.Agent"]) -> Iterator[Entry]:
-    """For a shipped agent: its untrained self, and every run of its kind."""
+    """For a shipped agent: its untrained self, its constant rule, and every run of its kind."""
     if (name := entry.label) not in RECIPES:
         return
     if name == "ppo":  # what its best input gives with no solver and no learning
@@ -124,7 +124,11 @@ def _controls(entry: Entry, runs: Mapping[Path, "agents.Agent"]) -> Iterator[Ent
         yield entry._replace(label="long_term, packed greedily", policy=rule)
     shipped = agents.load(name)
     yield entry._replace(label=f"{name}, untrained", policy=shipped.untrained())
-    ours, found = shipped.training, {f"{name}, seed {shipped.training['seed']} (shipped)": name}
+    ours, own = shipped.training, f"{name}, seed {shipped.training['seed']} (shipped)"
+    if isinstance(shipped, agents.RuleAgent):
+        rule = shipped.constant_rule()
+        yield entry._replace(label=f"{name}, constant weights", policy=rule, rival=own)
+    found = {own: name}
     for path, run in runs.items():
         theirs = {"recipe": {}} | run.training
         same_kind = theirs["recipe"].get("task") == ours["recipe"].get("task")

@@ -55,7 +55,7 @@ def _ranking(table: _Table) -> str:
 
 
 def _learned(tables: Sequence[_Table]) -> str:
-    """Each tuned or trained policy, against the rule that it began as and the strongest one."""
+    """Each tuned or trained policy, against the rule that it began as and its rival."""
     lines = []
     for table in tables:
         score, titled = _scores(table)[0], len(tables) > 1 or bool(table["settings"])
@@ -64,11 +64,11 @@ def _learned(tables: Sequence[_Table]) -> str:
             line = {"Scenario": table["title"]} if titled else {}
             line |= {"Policy": _label(row, table), "Start": row["start"]}
             line |= {
-                "Best rule": row["rival"],
+                "Rival": row["rival"],
                 **_score(row, score),
                 "Over the start": _gain(row, "learned_gain"),
                 "5th pct, over the start": _gain(row, "learned_edge_gain"),
-                "Over the best rule": "" if is_rival else _gain(row, "gain_over_rival"),
+                "Over the rival": "" if is_rival else _gain(row, "gain_over_rival"),
             }
             lines.append(line)
     return _markdown(lines, len(lines[0]) - 4)
