@@ -7,6 +7,7 @@ from comp_env import agents, baselines
 from comp_env.agents.recipes import RECIPES
 from comp_env.cli import main
 from comp_env.studies.published import leaderboard
+from comp_env.studies.published.boards import SELECTING
 from comp_env.studies.published.leaderboard_text import leaderboard_text, sections
 
 ROOT = Path(__file__).parents[2]
@@ -54,6 +55,19 @@ def test_the_published_leaderboard_is_of_these_agents_and_is_in_the_docs(publish
     assert checksums == {name: agents.load(name).checksum for name in RECIPES}
     page = (ROOT / "docs" / "leaderboard.md").read_text(encoding="utf-8")
     assert all(text in page for _, text in sections(published))
+
+
+def test_the_readme_has_each_tasks_best_rule_and_agent(published):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for table in (table for table in published["tables"] if table["title"] == table["task"]):
+        files = "file_throughput" in table["rows"][0]["metrics"]
+        name, digits = ("file_throughput", 1) if files else ("geometric_mean", 3)
+        rows = (row for row in table["rows"] if row["group"] == SELECTING)
+        scores = {row["label"]: row["metrics"][name][0] for row in rows}
+        kinds = scores.keys() - RECIPES.keys(), scores.keys() & RECIPES.keys()
+        best = (max(kind, key=scores.get) for kind in kinds)
+        cells = " | ".join(f"{scores[label]:.{digits}f}, `{label}`" for label in best)
+        assert f"| {scores['greedy']:.{digits}f} | {cells} |" in readme
 
 
 def test_a_label_stays_text_in_markdown(published):

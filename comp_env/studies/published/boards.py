@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     start: str = ""
     """For what was learned or tuned: the rule that it began as."""
     rival: str = ""
-    """For the same: the strongest rule with as much control."""
+    """For the same: what it has to beat, with as much control."""
 
 
 class Board(NamedTuple):

@@ -64,7 +64,7 @@ def _learned(tables: Sequence[_Table]) -> str:
             line = {"Scenario": table["title"]} if titled else {}
             line |= {"Policy": _label(row, table), "Start": row["start"]}
             line |= {
-                "Rival": row["rival"],
+                "Rival": "" if is_rival else row["rival"],
                 **_score(row, score),
                 "Over the start": _gain(row, "learned_gain"),
                 "5th pct, over the start": _gain(row, "learned_edge_gain"),
