@@ -35,10 +35,12 @@ def run(tmp_path, monkeypatch, capsys):
         played.append(play(runner, task, entries, drops, SMALL | files | settings, network))
         return played[-1]
 
-    def run(*arguments):
+    def run(*arguments, warning=""):
         main(["leaderboard", "--jobs", "1", "--out", "board.json", *arguments])
         board = json.loads((tmp_path / "board.json").read_text())
-        assert capsys.readouterr().out.strip() == leaderboard_text(board)
+        printed = capsys.readouterr()
+        assert printed.out.strip() == leaderboard_text(board)
+        assert warning in printed.err
         return board["tables"], played[-len(board["tables"]) :]
 
     monkeypatch.setattr(leaderboard, "_play", short_play)
@@ -117,12 +119,9 @@ def test_a_task_has_its_groups_controls_and_transfers(run):
 
 
 def test_a_users_policy_joins_the_tasks_that_it_can_play(run):
-    name, few = (
-        f"{__name__}:wary",
-        ["--drops", "1", "--control-drops", "0", "--transfer-drops", "0"],
-    )
-    with pytest.warns(UserWarning, match="left out of CoMP-DC-(traffic-)?v0"):
-        tables, _ = run(*few, "--policy", name)
+    name = f"{__name__}:wary"
+    few = ["--drops", "1", "--control-drops", "0", "--transfer-drops", "0"]
+    tables, _ = run(*few, "--policy", name, warning="left out of CoMP-DC-traffic-v0")
     assert {table["task"]: name in by_label(table) for table in tables} == {
         "CoMP-DC-v0": False,
         "CoMP-DC-traffic-v0": False,
