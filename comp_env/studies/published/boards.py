@@ -10,8 +10,8 @@ SITE_LIST = Path(__file__).with_name("irregular_sites.csv")
 """An invented town: 10 sites of three sectors, unevenly spaced and turned."""
 
 SELECTING, STEERING = "Selecting clusters", "Steering too"
-GROUPS = (SELECTING, "Another setting", STEERING, "Coordinated beams", "Ceiling")
-_, _SETTING, _, _BEAMS, _CEILING = GROUPS
+_SETTING, _BEAMS, _CEILING = "Another setting", "Coordinated beams", "Ceiling"
+GROUPS = (SELECTING, _SETTING, STEERING, _BEAMS, _CEILING)
 
 
 class Entry(NamedTuple):

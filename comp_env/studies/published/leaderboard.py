@@ -66,11 +66,10 @@ def run_leaderboard(
             controls = [each for entry in learners for each in _controls(entry, trained)]
             tables.append(_table(runner, task, CONTROLS, rules + controls, control_drops))
         for title, changes in board.transfers.items() if transfer_drops else ():
-            settings = {name: value for name, value in changes.items() if name != "network"}
+            settings = dict(changes)
+            site_list = settings.pop("network", None)
             try:
-                where = (
-                    (network or from_sites(changes["network"])) if "network" in changes else None
-                )
+                where = (network or from_sites(site_list)) if site_list else None
             except MissingExtraError as error:
                 warnings.warn(f"{title} is left out. {error}", stacklevel=2)
                 continue
