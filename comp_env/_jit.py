@@ -20,9 +20,13 @@ import numba
 import platformdirs
 from numba.core import caching, event
 
+from comp_env._loops import RolledLoops
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+_ROLLED = {"pipeline_class": RolledLoops}
 
 
 def kernel(function: _Function) -> _Function:
@@ -31,7 +35,7 @@ def kernel(function: _Function) -> _Function:
     users_setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")  # read once, as the function is decorated
     try:
-        compiled = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS, **_ROLLED)(function)
     finally:
         numba.config.CACHE_DIR = users_setting
     if folder is not None and compiled is not function:  # as it is under NUMBA_DISABLE_JIT
@@ -41,8 +45,12 @@ def kernel(function: _Function) -> _Function:
 
 def step(function: _Function) -> _Function:
     """Compile one step of a kernel. It is inlined, counts no references and cannot allocate."""
-    compiler = numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
-    return cast(_Function, compiler(function))
+    return cast(_Function, numba.njit(**_OPTIONS, **_INLINED, **_ROLLED)(function))
+
+
+def unrolled_step(function: _Function) -> _Function:
+    """A step whose loops LLVM may unroll. Rolled, it would change a last bit of seeds' results."""
+    return cast(_Function, numba.njit(**_OPTIONS, **_INLINED)(function))
 
 
 def allocator(function: _Function) -> _Function:
@@ -56,7 +64,7 @@ def _cache_folder(package: Path) -> Path | None:
 
     Numba's own check misses an edit to a step in another file, and would serve stale code.
     """
-    sources = [Path(__file__), *sorted(package.rglob("*.py"))]
+    sources = [Path(__file__), Path(inspect.getfile(RolledLoops)), *sorted(package.rglob("*.py"))]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     for root in filter(None, [chosen, platformdirs.user_cache_dir("comp-env")]):

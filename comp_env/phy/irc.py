@@ -7,7 +7,7 @@ formed: in float32, its identity term would vanish beside an interferer 70 dB ab
 
 from typing import NamedTuple
 
-from comp_env._jit import allocator, step
+from comp_env._jit import allocator, step, unrolled_step
 from comp_env._types import IntArray
 from comp_env.phy.lanes import (
     WIDTH,
@@ -48,15 +48,14 @@ def new_combiner(ue_antennas: int, streams: int) -> Combiner:
 
 
 @step
-def combine(
-    combiner: Combiner, group: int, streams: int, receiver: IntArray, layer: IntArray, power: float
+def set_own_apart(
+    combiner: Combiner, group: int, streams: int, receiver: IntArray, layer: IntArray
 ) -> int:
-    """Turn `heard` into rates, for receivers WIDTH·group onwards and streams of this power.
+    """Move each receiver's own streams behind the others, so that they meet the whole of Ψ.
 
-    Stream s is meant for `receiver[s]`, as the `layer[s]`-th of its streams, counted from 0.
-    Layer l ends up in `rate[l]` and `sinr[streams + l]`. Returns the number of layers.
+    The receivers are WIDTH·group onwards. Stream s is meant for `receiver[s]`, as the `layer[s]`-th
+    of its streams, counted from 0, and moves to streams + layer[s]. Returns the number of layers.
     """
-    # Move each receiver's own streams behind the others, so that they meet the whole of Ψ.
     heard, layers = combiner.heard, 0
     for s in range(streams):
         lane, own = receiver[s] - WIDTH * group, streams + layer[s]
@@ -67,14 +66,29 @@ def combine(
                 heard[own, n] = where(is_own, heard[s, n], others)
                 heard[s, n] = where(is_own, 0j, heard[s, n])
             layers += is_new_layer
-    # A receiver that has all the streams meets no interference, and can skip their empty places.
-    _successive_sinrs(combiner, streams if layers == streams else 0, streams + layers, power)
-    for own in range(layers):
-        combiner.rate[own] = log2_1p(combiner.sinr[streams + own])
     return layers
 
 
 @step
+def bound_rates(combiner: Combiner, streams: int, layers: int, power: float) -> None:
+    """Fill in `rate` as if nothing interfered. It is a bound: Ψ ⪰ I, so hᴴ Ψ⁻¹ h ≤ ‖h‖²."""
+    for own in range(layers):
+        gain = spread(0.0)
+        for n in range(combiner.ue_antennas):
+            gain += abs2(combiner.heard[streams + own, n])
+        combiner.rate[own] = log2_1p(power * gain)
+
+
+@step
+def combine(combiner: Combiner, streams: int, layers: int, power: float) -> None:
+    """Turn `heard` into rates. Layer l ends up in `rate[l]` and `sinr[streams + l]`."""
+    # A receiver that has all the streams meets no interference, and can skip their empty places.
+    _successive_sinrs(combiner, streams if layers == streams else 0, streams + layers, power)
+    for own in range(layers):
+        combiner.rate[own] = log2_1p(combiner.sinr[streams + own])
+
+
+@unrolled_step
 def _successive_sinrs(combiner: Combiner, first: int, stop: int, power: float) -> None:
     """Each stream's SINR against noise and the streams before it: P Σ_n |(L⁻¹h)_n|² / D_n.
 

@@ -8,8 +8,8 @@ from comp_env.phy.lanes import (
     WIDTH,
     Table,
     abs2,
-    any_lane,
     conj,
+    first_lane,
     peek,
     poke,
     spread,
@@ -50,7 +50,7 @@ def orthogonalise(jacobi: Jacobi, first_seat: IntArray, busy: IntArray) -> None:
         count = 0
         for group in range(len(busy)):
             busy[count], jacobi.unsettled[group] = group, spread(0.0)
-            count += any_lane(jacobi.turning[group] > 0.0)
+            count += first_lane(jacobi.turning[group] > 0.0) < WIDTH
         if not count:
             break
         for begin in range(0, count, _TOGETHER):

@@ -72,6 +72,7 @@ class Met(NamedTuple):
     direction: Table  # (cluster antenna,), wᴴ of the proposed eigenmode
     cos: Table  # (stream,), the rotations that it needs
     sin: Table  # (stream,)
+    length: Table  # (receiver,), γz of the proposed eigenmode
     spare: Table  # (row,), γz
 
 
@@ -93,6 +94,7 @@ def new_met(seats: int, bss: int, ue_antennas: int, bs_antennas: int) -> Met:
         direction=complex_table(antennas, 1),
         cos=real_table(antennas, 1),
         sin=complex_table(antennas, 1),
+        length=real_table(antennas, 1),
         spare=complex_table(rows, 1),
     )
 
@@ -111,14 +113,16 @@ def precoder_entry(met: Met, at: Progress, antenna: int, stream: int) -> complex
 
 
 @step
-def start(met: Met, at: Progress, seats: int) -> None:
-    """Write the identity's rows, and clear the rows that eigenmodes may not fill."""
+def start(met: Met, at: Progress) -> None:
+    """Write the identity's rows, and clear the last row of trials, which they may not fill.
+
+    Other unused lanes keep an earlier cluster's numbers, and nothing reads what becomes of those.
+    """
     antennas = at.bss * at.bs_antennas
-    for row in range(at.trial_rows - 1, receiver_row(at, groups_of(min(antennas, seats)))):
+    for row in range(at.trial_rows - 1, receiver_row(at, 0)):
         diagonal = lane_numbers() + WIDTH * (row - at.mode_rows)
         for d in range(antennas):
             met.residual[row, d] = where(diagonal == d, 1 + 0j, 0j)
-            met.effective[d, row] = spread(0j)
 
 
 @step
@@ -144,13 +148,14 @@ def propose(met: Met, at: Progress, seat: int, row: int, lane: int, residual_pow
     for d in range(at.bss * at.bs_antennas):
         met.direction[d] = scale * peek(met.residual, (row, d), lane)
     for k in range(at.receivers):
-        spare = norm  # γz
-        for layer in range(met.rank[k]):
-            s = met.stream[k, layer]
-            # The UE's own earlier streams need not avoid its new eigenmode, so they do not turn.
-            reach = spread(0j) if k == receiver else spread(peek(met.effective, (s, row), lane))
-            length = sqrt(spare * spare + abs2(reach))
-            met.cos[s], met.sin[s], spare = spare / length, reach / length, length
+        met.length[k] = norm
+    for s in range(at.streams):
+        k = met.receiver[s]
+        # The UE's own earlier streams need not avoid its new eigenmode, so they do not turn.
+        reach = where(spread(k) == receiver, 0j, peek(met.effective, (s, row), lane))
+        spare = met.length[k]
+        length = met.length[k] = sqrt(spare * spare + abs2(reach))
+        met.cos[s], met.sin[s] = spare / length, reach / length
     return max(at.receivers, receiver + 1)
 
 

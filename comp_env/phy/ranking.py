@@ -10,16 +10,17 @@ boost gives way to the square root of each fade, which forgives half of the rate
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from comp_env._jit import step
-from comp_env._types import FloatArray
+from comp_env._jit import step, unrolled_step
 from comp_env.phy.lanes import (
+    WIDTH,
     Lanes,
     abs2,
     conj,
+    first_lane,
+    groups_of,
     lane_numbers,
     largest_lane,
     log2_1p,
@@ -33,12 +34,12 @@ from comp_env.phy.trials import TINY, Trials
 
 _UNSELECTED_BOOST = 1.3  # a generous guess costs a few more scores; a mean one would miss winners
 _FEW_ROWS = 2  # so few cost less to forecast than to bound
-_HEADROOM = 1.0001  # keeps a bound above its forecast's rounding
+HEADROOM = 1.0001  # keeps a bound above the rounding of what it bounds
 
 
 @step
 def bound_trials(trials: Trials, met: Met, at: Progress) -> None:
-    """Begin a round: give each row a ceiling that none of its forecasts exceeds.
+    """Begin a round: give each row a promise that none of its forecasts exceeds.
 
     The loads sum to the number of streams, so P ≤ |J_c| / streams. And log(1 + x·fade) is concave
     in the fade, so it lies below its tangent at 1: log(1 + x) − (1 − fade)·x/(1 + x). Likewise,
@@ -46,8 +47,11 @@ def bound_trials(trials: Trials, met: Met, at: Progress) -> None:
     """
     for member in range(at.bss - 1):
         trials.present_load[member] = largest_lane(bs_load(met, at, member))
+    for group in range(groups_of(at.trial_rows)):
+        is_row = lane_numbers() < at.trial_rows - WIDTH * group
+        trials.promise[group] = where(is_row, math.inf, -1.0)
     for row in range(at.trial_rows):
-        trials.ceiling[row], trials.highest[row] = math.inf, -1.0
+        trials.is_forecast[row] = False
     if at.trial_rows <= _FEW_ROWS:
         return
     power, unfaded, bound = spread(at.bss / (at.streams + 1)), spread(0.0), trials.forecast
@@ -55,7 +59,7 @@ def bound_trials(trials: Trials, met: Met, at: Progress) -> None:
         unfaded += trials.stream_weight[s] * log2_1p(power * trials.stream_gain[s])
     for row in range(at.trial_rows):
         own = trials.weight[row] * log2_1p(_boost(trials, at) * power * met.power[row])
-        bound[row] = _HEADROOM * (unfaded + own)
+        bound[row] = HEADROOM * (unfaded + own)
     for k in range(at.receivers):
         seat = spread(met.seat[k])
         for layer in range(met.rank[k]):
@@ -70,39 +74,45 @@ def bound_trials(trials: Trials, met: Met, at: Progress) -> None:
                 bound[row] -= where(trials.seat[row] == seat, 0.0, slope * lost)
     for row in range(at.trial_rows):
         allowed = met.power[row] > trials.least_residual[row]
-        trials.ceiling[row] = largest_lane(where(allowed, bound[row], -1.0))
+        _promise(trials, row, largest_lane(where(allowed, bound[row], -1.0)))
 
 
 @step
 def take_best_trial(trials: Trials, met: Met, at: Progress, floor: float) -> tuple[int, int]:
-    """Remove the highest forecast above `floor`. Returns its row and lane, or −1 and −1."""
+    """Remove the highest forecast above `floor`. Returns its row and lane, or −1 and −1.
+
+    A row is forecast when its bound leads, so a forecast that leads is above all that could follow.
+    """
     while True:
-        best, highest = _largest(trials.highest, at.trial_rows, floor)
-        rival, _ = _largest(trials.ceiling, at.trial_rows, highest)
-        if rival < 0:
+        best, highest = _most_promising(trials, at)
+        if not highest > np.float32(floor):
+            return -1, -1
+        if trials.is_forecast[best]:
             break
-        trials.rivals[0], count = rival, int(best < 0)  # with no leader yet, the likeliest alone
-        for row in range(0 if best < 0 else at.trial_rows):
-            trials.rivals[count] = row
-            count += trials.ceiling[row] > highest
-        for i in range(count):
-            _forecast(trials, met, at, trials.rivals[i])
-    if best < 0:
-        return -1, -1
+        _forecast(trials, met, at, best)
     lane = largest_lane(where(trials.forecast[best] == highest, lane_numbers(), 0.0))
     trials.forecast[best] = where(lane_numbers() == lane, -1.0, trials.forecast[best])
-    trials.highest[best] = largest_lane(trials.forecast[best])
+    _promise(trials, best, largest_lane(trials.forecast[best]))
     return best, int(lane)
 
 
 @step
-def _largest(values: FloatArray, count: int, floor: Any) -> tuple[int, Any]:
-    """The place and size of the largest value above `floor`, or −1 and `floor`."""
-    place, largest = -1, np.float32(floor)
-    for i in range(count):
-        place = i if values[i] > largest else place
-        largest = max(largest, values[i])
-    return place, largest
+def _most_promising(trials: Trials, at: Progress) -> tuple[int, float]:
+    """The first row with the highest promise, and that promise."""
+    highest = trials.promise[0]
+    for group in range(1, groups_of(at.trial_rows)):
+        highest = maximum(trials.promise[group], highest)
+    top, row = largest_lane(highest), 0
+    for group in range(groups_of(at.trial_rows) - 1, -1, -1):
+        lane = first_lane(trials.promise[group] == top)
+        row = group * WIDTH + lane if lane < WIDTH else row
+    return row, top
+
+
+@step
+def _promise(trials: Trials, row: int, rate: float) -> None:
+    group = row // WIDTH
+    trials.promise[group] = where(lane_numbers() == row % WIDTH, rate, trials.promise[group])
 
 
 @step
@@ -125,7 +135,8 @@ def _forecast(trials: Trials, met: Met, at: Progress, row: int) -> None:
         forecast += trials.stream_weight[s] * log2_1p(power * trials.stream_gain[s] * fade)
     forecast = where(residual > trials.least_residual[row], forecast, -1.0)
     trials.residual[row], trials.power[row], trials.forecast[row] = residual, power, forecast
-    trials.ceiling[row], trials.highest[row] = -1.0, largest_lane(forecast)
+    trials.is_forecast[row] = True
+    _promise(trials, row, largest_lane(forecast))
 
 
 @step
@@ -159,7 +170,7 @@ def _find_loads_and_fades(trials: Trials, met: Met, at: Progress, row: int) -> L
     return residual
 
 
-@step
+@unrolled_step
 def _subtract_lost(
     trials: Trials, met: Met, at: Progress, row: int, k: int, inverse_length: Lanes
 ) -> None:

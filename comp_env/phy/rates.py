@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from comp_env._checks import checked_flags
 from comp_env._jit import kernel, step
 from comp_env._types import BoolArray, Channel, ComplexArray, FloatArray, IntArray
-from comp_env.phy.irc import Combiner, combine, new_combiner
+from comp_env.phy.irc import Combiner, combine, new_combiner, set_own_apart
 from comp_env.phy.lanes import WIDTH, Table, complex_table, peek, spread
 from comp_env.phy.links import load_links
 from comp_env.phy.planning import checked_channel
@@ -60,7 +60,9 @@ def _rates(
                 for s in range(streams[cluster]):
                     _hear(combiner, done + s, links, precoder[cluster, s], antennas)
                 done += streams[cluster]
-            for own in range(combine(combiner, first // WIDTH, count, receiver, layer, 1.0)):
+            layers = set_own_apart(combiner, first // WIDTH, count, receiver, layer)
+            combine(combiner, count, layers, 1.0)
+            for own in range(layers):
                 for lane in range(min(WIDTH, receivers - first)):
                     rates[i, group[lane]] += peek(combiner.rate, own, lane)
     return rates

@@ -12,7 +12,7 @@ import numpy as np
 from comp_env._jit import kernel, step
 from comp_env._types import ComplexArray, FloatArray, IntArray
 from comp_env.phy.clusters import Clusters
-from comp_env.phy.irc import Combiner, combine, new_combiner
+from comp_env.phy.irc import Combiner, bound_rates, combine, new_combiner, set_own_apart
 from comp_env.phy.lanes import WIDTH, as_table, groups_of, largest_lane, maximum, peek, poke, spread
 from comp_env.phy.met import (
     Met,
@@ -26,7 +26,7 @@ from comp_env.phy.met import (
     receiver_row,
     start,
 )
-from comp_env.phy.ranking import bound_trials, take_best_trial
+from comp_env.phy.ranking import HEADROOM, bound_trials, take_best_trial
 from comp_env.phy.trials import Trials, new_modes, new_trials, open_trials
 
 
@@ -72,7 +72,7 @@ def search_clusters(
         at = Progress(
             clusters.sizes[cluster], bs_antennas, ue_antennas, trial_rows, mode_rows, 0, 0
         )
-        start(met, at, len(ues))
+        start(met, at)
         open_trials(trials, met, at, modes, first_seat[cluster] - first_seat[first], ues, weights)
         best_rate, best_sinr = 0.0, out.sinr[clusters.number[cluster]]
 
@@ -86,7 +86,7 @@ def search_clusters(
                 row, lane = take_best_trial(trials, met, at, best_rate / slack)
                 if row < 0:
                     break
-                rate = _score(met, at, trials, combiner, row, lane, sinr)
+                rate = _score(met, at, trials, combiner, row, lane, best_rate, sinr)
                 is_proposed = rate > best_rate
                 if is_proposed:
                     best_rate, best_row, best_lane = rate, row, lane
@@ -117,23 +117,40 @@ def _score(
     combiner: Combiner,
     row: int,
     lane: int,
+    to_beat: float,
     sinr: FloatArray,
 ) -> float:
     """The exact weighted sum rate with this trial, and in `sinr` every stream's SINR.
 
     It counts all N eigenmodes of each receiver, and so the leakage into the unselected ones.
+    Half of all trials would miss `to_beat` even if no stream met another. Those score 0.
     """
     receivers = _propose_trial(met, at, trials, row, lane)
     power, streams = peek(trials.power, row, lane), at.streams + 1
     total = 0.0
     for group in range(groups_of(receivers)):
         effective_with_proposal(met, at, receiver_row(at, group), at.ue_antennas, combiner.heard)
-        combine(combiner, group, streams, met.receiver, met.layer, power)
+        layers = set_own_apart(combiner, group, streams, met.receiver, met.layer)
+        if receivers <= WIDTH:
+            bound_rates(combiner, streams, layers, power)
+            if HEADROOM * _weighted_rate(met, trials, combiner, group, streams) < to_beat:
+                return 0.0
+        combine(combiner, streams, layers, power)
+        total += _weighted_rate(met, trials, combiner, group, streams)
         for s in range(streams):
             if met.receiver[s] // WIDTH == group:
-                layer, seat = met.layer[s], met.receiver[s] % WIDTH
-                sinr[s] = peek(combiner.sinr, streams + layer, seat)
-                total += np.float64(trials.stream_weight[s]) * peek(combiner.rate, layer, seat)
+                sinr[s] = peek(combiner.sinr, streams + met.layer[s], met.receiver[s] % WIDTH)
+    return total
+
+
+@step
+def _weighted_rate(met: Met, trials: Trials, combiner: Combiner, group: int, streams: int) -> float:
+    """Σ α·rate over the streams of the combiner's group of receivers."""
+    total = 0.0
+    for s in range(streams):
+        if met.receiver[s] // WIDTH == group:
+            rate = peek(combiner.rate, met.layer[s], met.receiver[s] % WIDTH)
+            total += np.float64(trials.stream_weight[s]) * rate
     return total
 
 

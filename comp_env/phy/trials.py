@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from comp_env._jit import allocator, step
-from comp_env._types import FloatArray, IntArray
-from comp_env.phy.lanes import WIDTH, Table, log2_1p, peek, poke, real_table, spread
+from comp_env._types import BoolArray, FloatArray, IntArray
+from comp_env.phy.lanes import WIDTH, Table, groups_of, log2_1p, peek, poke, real_table, spread
 from comp_env.phy.met import Met, Progress, place_eigenmode
 
 TINY = 1e-25
@@ -36,15 +36,14 @@ class Trials(NamedTuple):
     residual: Table  # (row,), ‖r‖²
     power: Table  # (row,), the exact P^(c) with it
     forecast: Table  # (row,), about R̂^(c) with it; −1 if it is ruled out or was taken
-    ceiling: FloatArray  # (row,), a bound on its forecasts until those three are filled in; then −1
-    highest: FloatArray  # (row,), the highest of them; until then −1
+    is_forecast: BoolArray  # (row,), whether those three are filled in
+    promise: Table  # a lane for each row: its highest forecast, or until then a bound on that
     stream_weight: FloatArray  # (stream,), α of a selected stream
     stream_gain: FloatArray  # (stream,), its present SINR over P^(c)
     present_load: FloatArray  # (member,), each BS's load without a trial
     load: Table  # (member,), working space, like the rest
     fade: Table  # (stream,)
     length: Table  # (row,)
-    rivals: IntArray  # (row,)
     seat_weight: FloatArray  # (seat,)
     grade: IntArray  # (seat, mode)
     next_slot: IntArray  # (grade,)
@@ -61,15 +60,14 @@ def new_trials(seats: int, max_rank: int, bss: int, streams: int, sparse: bool) 
         residual=real_table(rows, 1),
         power=real_table(rows, 1),
         forecast=real_table(rows, 1),
-        highest=np.zeros(rows, np.float32),
-        ceiling=np.zeros(rows, np.float32),
+        is_forecast=np.zeros(rows, np.bool_),
+        promise=real_table(groups_of(rows), 1),
         stream_weight=np.zeros(streams, np.float32),
         stream_gain=np.zeros(streams, np.float32),
         present_load=np.zeros(bss, np.float32),
         load=real_table(bss, 1),
         fade=real_table(streams, 1),
         length=real_table(rows, 1),
-        rivals=np.zeros(rows + 1, np.int64),
         seat_weight=np.zeros(seats, np.float32),
         grade=np.zeros((seats, max_rank), np.int64),
         next_slot=np.zeros(_GRADES + 2, np.int64),

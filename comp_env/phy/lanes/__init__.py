@@ -12,9 +12,9 @@ All of this works in compiled code only. LLVM maps it to whatever vectors the pr
 
 from comp_env.phy.lanes.arithmetic import (
     abs2,
-    any_lane,
     as_complex,
     conj,
+    first_lane,
     lane_numbers,
     largest_lane,
     maximum,
@@ -32,11 +32,11 @@ __all__ = [
     "Lanes",
     "Table",
     "abs2",
-    "any_lane",
     "as_complex",
     "as_table",
     "complex_table",
     "conj",
+    "first_lane",
     "gather",
     "groups_of",
     "lane_numbers",

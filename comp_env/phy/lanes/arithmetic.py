@@ -169,9 +169,11 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 @primitive
-def any_lane(typing: Any, mask: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = ir.IntType(WIDTH)
-        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+def first_lane(typing: Any, mask: Any) -> Any:
+    """The lowest lane in which `mask` holds, or WIDTH if there is none."""
 
-    return types.boolean(mask), lower
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+        return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
+
+    return types.intp(mask), lower
