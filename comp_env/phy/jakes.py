@@ -5,6 +5,7 @@ a_s ~ CN(0, gain/S) and the frequencies f_s = f_d cos(π(s + u)/S). It is exactl
 time, and over a UE's uniform u its autocorrelation is J₀(2π f_d τ).
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from comp_env._jit import kernel
 from comp_env._types import Channel, ComplexArray, FloatArray, Gains, IntArray
 from comp_env.phy.kronecker import Kronecker
-from comp_env.phy.lanes import WIDTH, as_table, spread, store
+from comp_env.phy.lanes import WIDTH, as_table, poke, real_table, spread, store
 from comp_env.phy.noise import GaussianStream
 
 PATHS = 16
@@ -64,8 +65,8 @@ class JakesFading:
             if ue not in self._windows:
                 self._windows[ue] = block, self._at(ue, block + self._times)
             first, window = self._windows[ue]
-            for channel, row in zip(channels, self._rows[block - first], strict=True):
-                channel[ue] = window[row]
+            for delay, row in enumerate(self._rows[block - first]):
+                channels[delay][ue] = window[row]
 
     def _at(self, ue: int, times: FloatArray) -> ComplexArray:
         """One UE's channel (time, bs, ue_antenna, bs_antenna)."""
@@ -74,24 +75,29 @@ class JakesFading:
         groups = -(-entries // WIDTH)
         # The draws' real and imaginary parts are all independent, so any order of them will do.
         amplitudes = self._stream.draw(ue, _PATH_DEVIATION, groups * PATHS * WIDTH)
-        scales = np.zeros((groups, 1, WIDTH), np.float32)
-        scales.ravel()[:entries] = deviation.repeat(correlation.entries)
-        sums = _sum_paths(
-            amplitudes.view(np.float32).reshape(groups, PATHS, 2, WIDTH),
-            np.exp(1j * times[:, None] * self._radians[ue]).astype(np.complex64),
-            scales,
-        )
+        amplitudes = amplitudes.view(np.float32).reshape(groups, PATHS, 2, WIDTH)
+        sums = _sum_paths(amplitudes, self._radians[ue], times, deviation, correlation.entries)
         links = sums[:, :entries].reshape(-1, correlation.entries)
         return correlation.applied_to(links).reshape(len(times), -1, *correlation.antennas)
 
 
 @kernel
-def _sum_paths(amplitudes: FloatArray, phasors: ComplexArray, scales: FloatArray) -> ComplexArray:
-    """scale·Σ_s a_s·phasor[t, s], (time, entry), for entries in groups of WIDTH."""
-    sums = np.empty((len(phasors), len(amplitudes) * WIDTH), np.complex64)
-    flat, amplitude, scale = sums.ravel(), as_table(amplitudes), as_table(scales)
+def _sum_paths(
+    amplitudes: FloatArray, radians: FloatArray, times: FloatArray, deviation: FloatArray, link: int
+) -> ComplexArray:
+    """deviation·Σ_s a_s exp(j·radians_s·t), (time, entry). Each `link` entries share a deviation."""
+    amplitude, scale = as_table(amplitudes), real_table(len(amplitudes), 1)
+    for entry in range(len(deviation) * link):
+        poke(scale, entry // WIDTH, entry % WIDTH, deviation[entry // link])
+    phasors = np.empty((len(times), PATHS), np.complex64)
+    for t in range(len(times)):
+        for path in range(PATHS):
+            angle = times[t] * radians[path]
+            phasors[t, path] = complex(math.cos(angle), math.sin(angle))
+    sums = np.empty((len(times), len(amplitudes) * WIDTH), np.complex64)
+    flat = sums.ravel()
     for group in range(len(amplitudes)):
-        for t in range(len(phasors)):
+        for t in range(len(times)):
             total = spread(0j)
             for path in range(PATHS):
                 total += amplitude[group, path] * phasors[t, path]

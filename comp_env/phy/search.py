@@ -76,7 +76,7 @@ def search_clusters(
         open_trials(trials, met, at, modes, first_seat[cluster] - first_seat[first], ues, weights)
         best_rate, best_sinr = 0.0, out.sinr[clusters.number[cluster]]
 
-        while at.streams < at.bss * bs_antennas:
+        while at.streams < min(at.bss * bs_antennas, len(ues) * max_rank):
             bound_trials(trials, met, at)
             best_row, best_lane, is_proposed = -1, -1, False
             # With no other UE's stream, no forecast is below its score.
@@ -86,7 +86,8 @@ def search_clusters(
                 row, lane = take_best_trial(trials, met, at, best_rate / slack)
                 if row < 0:
                     break
-                rate = _score(met, at, trials, combiner, row, lane, best_rate, sinr)
+                to_beat = best_rate if best_row >= 0 else 0.0  # the first is seldom beaten
+                rate = _score(met, at, trials, combiner, row, lane, to_beat, sinr)
                 is_proposed = rate > best_rate
                 if is_proposed:
                     best_rate, best_row, best_lane = rate, row, lane
@@ -131,7 +132,7 @@ def _score(
     for group in range(groups_of(receivers)):
         effective_with_proposal(met, at, receiver_row(at, group), at.ue_antennas, combiner.heard)
         layers = set_own_apart(combiner, group, streams, met.receiver, met.layer)
-        if receivers <= WIDTH:
+        if to_beat and receivers <= WIDTH:
             bound_rates(combiner, streams, layers, power)
             if HEADROOM * _weighted_rate(met, trials, combiner, group, streams) < to_beat:
                 return 0.0

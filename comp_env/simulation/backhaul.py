@@ -64,8 +64,9 @@ class Backhaul(FreeBackhaul):
         self._anchor = anchor
         self._sites = _Sites(listed, bs_site[anchor], holds_site.shape[1])
         self._membership = membership
-        self._singles = np.flatnonzero(membership.sum(axis=1) == 1)
-        self._with_single = membership[:, np.nonzero(membership[self._singles])[1]]
+        (singles,) = (membership.sum(axis=1) == 1).nonzero()
+        self._single_of = np.full(membership.shape[1], -1)  # (bs,), its cluster of one
+        self._single_of[membership[singles].argmax(axis=1)] = singles
         self._setup_blocks = config.setup_blocks
         self._capacity = (config.backhaul_mbps or np.inf) * 1e6 / config.bandwidth_hz
 
@@ -76,12 +77,7 @@ class Backhaul(FreeBackhaul):
 
     def sending(self, selection: BoolArray) -> BoolArray:
         """The BSs of a cluster that is setting up send their single-BS plans, if they have any."""
-        setting_up = selection & (self.setup_left > 0)
-        sent = selection ^ setting_up
-        request, cluster = np.nonzero(setting_up)
-        pair, single = np.nonzero(self._with_single[cluster])
-        sent[request[pair], self._singles[single]] = True
-        return sent
+        return _stand_in(selection, self.setup_left, self._membership, self._single_of)
 
     def carry(
         self, sent: BoolArray, rates: FloatArray, backlog: FloatArray
@@ -95,6 +91,21 @@ class Backhaul(FreeBackhaul):
     def planned_load(self, plans: Plans) -> FloatArray:
         """(cluster,): the most that its plan would forward to one site, over the capacity."""
         return _planned_load(plans.stream_ue, plans.stream_rate, self._sites) / self._capacity
+
+
+@kernel
+def _stand_in(
+    selection: BoolArray, setup_left: IntArray, membership: Membership, single_of: IntArray
+) -> BoolArray:
+    sent = selection.copy()
+    for i in range(len(selection)):
+        for cluster in range(len(membership)):
+            if selection[i, cluster] and setup_left[cluster]:
+                sent[i, cluster] = False
+                for bs in range(len(single_of)):
+                    if membership[cluster, bs] and single_of[bs] >= 0:
+                        sent[i, single_of[bs]] = True
+    return sent
 
 
 @kernel

@@ -43,7 +43,7 @@ class BlockRecord:
         # The simulator goes on using these arrays, so a user's reward must not change them.
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                value.setflags(write=False)
 
     @property
     def achieved_weighted_sum_rate(self) -> float:

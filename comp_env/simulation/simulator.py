@@ -79,8 +79,8 @@ class Simulator:
     @property
     def planned_ues(self) -> IntArray | None:
         """Those that have data, or None if all have."""
-        has_data = self.traffic.has_data
-        return None if has_data.all() else np.flatnonzero(has_data)
+        (ues,) = self.traffic.has_data.nonzero()
+        return None if len(ues) == self.scenario.ues else ues
 
     def plan(self) -> Plans:
         """What each candidate would send in the current block, to the UEs that have data."""
@@ -142,7 +142,7 @@ class Simulator:
         # one is planned again, which gives a valid final observation.
         if not self.finished:
             self.traffic.arrive(self.block)
-            self.channels.draw(self.block, np.flatnonzero(self.traffic.has_data))
+            self.channels.draw(self.block, self.traffic.has_data.nonzero()[0])
         self.weights = self.fairness.planning_weights(steered)  # (ue,), α
         self.plans = self.plan()
 
