@@ -18,6 +18,7 @@ from comp_env.info import block_info
 from comp_env.networks.env_spec import SavableSpec
 from comp_env.networks.spec import NetworkLike
 from comp_env.observation import observation_space, observe
+from comp_env.phy.plans import Plans
 from comp_env.rewards import REWARDS
 from comp_env.simulation.record import BlockRecord
 from comp_env.simulation.scenario import build_scenario
@@ -52,6 +53,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         "render_fps": 4,
     }
     spec = SavableSpec(lambda env: env._scenario.network)
+    _kept: tuple[Plans, Observation] | None = None
 
     def __init__(
         self,
@@ -99,7 +101,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         self._simulator = Simulator(self._scenario, drop_seed, self._threads)
         if self.render_mode == "human":
             self.render()
-        return observe(self._simulator), block_info(self._scenario)
+        return self._observe(), block_info(self._scenario)
 
     def step(
         self, action: Action | SteeringAction
@@ -117,7 +119,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         if self.render_mode == "human":
             self.render()
         info = block_info(self._scenario, record)
-        return observe(simulator), reward, False, simulator.finished, info
+        return self._observe(), reward, False, simulator.finished, info
 
     def preview(self, action: ArrayLike | SteeringAction) -> FloatArray:
         """The UE rates (K,) that `step(action)` would give; for actions (A, C), rates (A, K).
@@ -149,6 +151,21 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
+
+    def _observe(self) -> Observation:
+        observation = observe(self.simulator)
+        if self._kept:
+            self._kept = self.simulator.plans, {key: x.copy() for key, x in observation.items()}
+        return observation
+
+    def _own_observation(self) -> Observation:
+        """The current one, to read, whatever wrappers and users have done to theirs.
+
+        Once it has been asked for, each block's is kept: a copy costs far less than another.
+        """
+        if not self._kept or self._kept[0] is not self.simulator.plans:
+            self._kept = self.simulator.plans, observe(self.simulator)
+        return self._kept[1]
 
     def _running_simulator(self) -> Simulator:
         if self.simulator.finished:

@@ -1,6 +1,5 @@
 """Further measurements, all on the paper's scenario unless their names say otherwise."""
 
-import functools
 import os
 import subprocess
 import sys
@@ -9,12 +8,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from comp_env.baselines import RandomPolicy, exact, greedy
+from comp_env.benchmark.parallel import parallel
 from comp_env.benchmark.tasks import tasks, training
-from comp_env.benchmark.timing import Figures, GreedyRun, peak_memory_mb, side_by_side, take_turns
+from comp_env.benchmark.timing import Figures, GreedyRun, peak_memory_mb, side_by_side
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
 from comp_env.registration import ID_SETTINGS
@@ -80,32 +79,6 @@ def calls(seconds: float) -> Figures:
         f"{name}, % of a step": 100 * times[name] / count / times["step"]
         for name, count in counts.items()
     }
-
-
-def parallel(seconds: float) -> Figures:
-    """Steps per second of wall time on two cores, over those on one."""
-    vectors = [gym.make_vec("comp_env:CoMP-DC-v0", count, "async") for count in (1, 2)]
-    runs: dict[str, Callable[[], object]] = {
-        "one thread": GreedyRun(),
-        "two threads": GreedyRun(threads=2),
-    }
-    for name, vector in zip(("one worker", "two workers"), vectors, strict=True):
-        vector.reset(seed=0)
-        # Asking for every cluster leaves the packing to the greedy rule.
-        everything = np.ones(vector.action_space.shape or (), np.int8)
-        runs[name] = functools.partial(vector.step, everything)
-    turns = take_turns(runs, 2 * seconds, time.perf_counter)
-    for vector in vectors:
-        vector.close()
-    # On a shared host, other users slow some turns, and two cores more often than one.
-    figures: Figures = {}
-    for which, quantile in [("median", 0.5), ("best", 0.0)]:
-        step = {name: float(np.quantile(times, quantile)) for name, times in turns.items()}
-        figures[f"two workers, × one ({which} turns)"] = (
-            2 * step["one worker"] / step["two workers"]
-        )
-        figures[f"two threads, × one ({which} turns)"] = step["one thread"] / step["two threads"]
-    return figures
 
 
 def scaling(seconds: float) -> Figures:

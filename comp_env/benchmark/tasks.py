@@ -27,12 +27,26 @@ def tasks(seconds: float) -> Figures:
     changed = {f"{name}, {key}={x}": GreedyRun(name, **{key: x}) for name, key, x in changes}
     peer = peer_run()
     times = side_by_side({**runs, **changed, **({"peer": peer} if peer else {})}, seconds)
+    busy = {name: _ues_with_data(run) for name, run in (runs | changed).items()}
     return {
         **{f"{name}, ms": 1e3 * times[name] for name in runs},
         **{f"{name}, × the peer": times["peer"] / times[name] if peer else None for name in runs},
-        **{f"{name}, × the time": times[name] / times[name.split(",")[0]] for name in changed},
+        **{
+            f"{name}, × the {what}": figure[name] / figure[name.split(",")[0]]
+            for name in changed
+            for what, figure in [("time", times), ("busy UEs", busy)]
+        },
         "peak memory with all of these open, MB": peak_memory_mb(),
     }
+
+
+def _ues_with_data(run: GreedyRun) -> int:
+    """Their sum over the next hundred blocks."""
+    total = 0
+    for _ in range(100):
+        run()
+        total += int(run.simulator.traffic.has_data.sum())
+    return total
 
 
 def training(seconds: float) -> Figures:

@@ -85,7 +85,7 @@ class JakesFading:
 def _sum_paths(
     amplitudes: FloatArray, radians: FloatArray, times: FloatArray, deviation: FloatArray, link: int
 ) -> ComplexArray:
-    """deviation·Σ_s a_s exp(j·radians_s·t), (time, entry). Each `link` entries share a deviation."""
+    """deviation·Σ_s a_s exp(j·radians_s·t), (time, entry), with `link` entries to a link."""
     amplitude, scale = as_table(amplitudes), real_table(len(amplitudes), 1)
     for entry in range(len(deviation) * link):
         poke(scale, entry // WIDTH, entry % WIDTH, deviation[entry // link])

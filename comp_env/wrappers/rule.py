@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from comp_env._checks import checked_numbers, one_of, real_number
 from comp_env._types import Action, FloatArray, Observation, SteeringAction
-from comp_env.observation import observe
 from comp_env.wrappers._base import (
     AnyEnv,
     bare_env,
@@ -84,8 +83,7 @@ class RuleAction(gym.ActionWrapper[Observation, Action, Any], gym.utils.RecordCo
 
     def action(self, action: Action) -> Action | SteeringAction:
         """What these weights come to in the current block."""
-        # Read from the simulator, since a wrapper beneath may have rescaled the observation.
-        return self._rule.at(action)(observe(bare_env(self).simulator))
+        return self._rule.at(action)(bare_env(self)._own_observation())
 
 
 def summarized(observation: Observation) -> FloatArray:

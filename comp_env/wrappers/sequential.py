@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from comp_env._types import BoolArray, FloatArray, Observation
 from comp_env.info import block_info
-from comp_env.observation import observe
 from comp_env.wrappers._base import (
     AnyEnv,
     bare_env,
@@ -108,8 +107,7 @@ class SequentialAction(
         return self._packing
 
     def _start_block(self, observation: Observation) -> Observation:
-        # Read from the simulator, since a wrapper beneath may have rescaled the observation.
-        bare = observe(bare_env(self).simulator)
+        bare = bare_env(self)._own_observation()
         self._observation = observation
         self._packing = PartialPacking(bare["cluster_rate"], bare["membership"])
         return self._packing.shown_in(observation)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from comp_env._types import Observation
+from comp_env._types import BoolArray, Observation
 from comp_env.wrappers.features import BLOCK_MBIT, file_done
 
 
@@ -11,9 +11,9 @@ def block_features(observation: Observation) -> dict[str, float]:
     membership, long_term = observation["membership"], observation["ue_long_term_rate"]
     bss, recent = membership.shape[1], observation["ue_average_rate"] / long_term
     features = {
-        "behind": np.mean(recent < 0.8),
-        "level": np.mean((recent >= 0.8) & (recent <= 1.25)),
-        "ahead": np.mean(recent > 1.25),
+        "behind": _share(recent < 0.8),
+        "level": _share((recent >= 0.8) & (recent <= 1.25)),
+        "ahead": _share(recent > 1.25),
         "long_term_rate": np.log1p(long_term).mean(),
         "inequality": np.log(long_term).std(),
         "streams": np.log1p(observation["cluster_streams"].sum() / max(membership.sum(), 1)),
@@ -39,6 +39,10 @@ def block_features(observation: Observation) -> dict[str, float]:
         features["ready"] = 3 * membership[ready].sum() / bss
         features["setting_up"] = 3 * membership[held & ~ready].sum() / bss
     return features
+
+
+def _share(flags: BoolArray) -> float:
+    return np.count_nonzero(flags) / len(flags)  # a fifth of `mean`'s time
 
 
 def _delay_due(observation: Observation) -> float:
