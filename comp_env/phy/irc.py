@@ -88,7 +88,7 @@ def combine(combiner: Combiner, streams: int, layers: int, power: float) -> None
         combiner.rate[own] = log2_1p(combiner.sinr[streams + own])
 
 
-@unrolled_step
+@step
 def _successive_sinrs(combiner: Combiner, first: int, stop: int, power: float) -> None:
     """Each stream's SINR against noise and the streams before it: P Σ_n |(L⁻¹h)_n|² / D_n.
 
@@ -99,18 +99,25 @@ def _successive_sinrs(combiner: Combiner, first: int, stop: int, power: float) -
     for s in range(first, stop):
         sinr[s] = spread(0.0)
     for n in range(antennas):
-        diagonal = inverse = spread(1.0)  # D_n and 1/D_n, from Ψ = I
-        for s in range(first, stop):
-            pivot = heard[s, n]  # (L⁻¹h)_n
-            weight = power / (1.0 + sinr[s])
-            sinr[s] += power * abs2(pivot) * inverse
-            before = diagonal
-            diagonal += weight * abs2(pivot)
-            inverse = 1.0 / diagonal
-            keep[s], take[s] = before * inverse, conj(pivot) * (weight * inverse)
+        _pass_antenna(combiner, n, first, stop, power)
         for m in range(n + 1, antennas):
             lower = spread(0j)  # L[m, n]
             for s in range(first, stop):
                 entry = heard[s, m]
                 heard[s, m] = entry - lower * heard[s, n]
                 lower = keep[s] * lower + entry * take[s]
+
+
+@unrolled_step
+def _pass_antenna(combiner: Combiner, n: int, first: int, stop: int, power: float) -> None:
+    """Add antenna n's term to each stream's SINR, and find the stream's rotation."""
+    _, heard, sinr, _, keep, take = combiner
+    diagonal = inverse = spread(1.0)  # D_n and 1/D_n, from Ψ = I
+    for s in range(first, stop):
+        pivot = heard[s, n]  # (L⁻¹h)_n
+        weight = power / (1.0 + sinr[s])
+        sinr[s] += power * abs2(pivot) * inverse
+        before = diagonal
+        diagonal += weight * abs2(pivot)
+        inverse = 1.0 / diagonal
+        keep[s], take[s] = before * inverse, conj(pivot) * (weight * inverse)

@@ -14,6 +14,7 @@ from comp_env.phy.lanes import (
     poke,
     spread,
     sqrt,
+    swapped,
     where,
 )
 
@@ -85,7 +86,7 @@ def _find_overlap(jacobi: Jacobi, group: int, p: int, q: int) -> None:
     overlap = spread(0j)
     for d in range(jacobi.antennas[group]):
         overlap += jacobi.rows[p, d] * conj(jacobi.rows[q, d])
-    jacobi.overlap[group], jacobi.overlap2[group] = overlap, abs2(overlap)
+    jacobi.overlap[group], jacobi.overlap2[group] = overlap, abs2(swapped(overlap))
 
 
 @step

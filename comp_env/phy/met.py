@@ -106,6 +106,12 @@ def receiver_row(at: Progress, group: int) -> int:
 
 
 @step
+def antennas_of(at: Progress, member: int) -> range:
+    """One BS's cluster antennas. Where M is a constant, a loop over them unrolls in full."""
+    return range(member * at.bs_antennas, member * at.bs_antennas + at.bs_antennas)
+
+
+@step
 def precoder_entry(met: Met, at: Progress, antenna: int, stream: int) -> complex:
     """G[antenna, stream]."""
     entry: complex = peek(met.effective, (stream, at.mode_rows + antenna // WIDTH), antenna % WIDTH)
@@ -183,8 +189,9 @@ def effective_with_proposal(met: Met, at: Progress, first: int, rows: int, out: 
     new = at.streams
     for row in range(rows):
         total = spread(0j)
-        for d in range(at.bss * at.bs_antennas):
-            total += met.residual[first + row, d] * conj(met.direction[d])
+        for member in range(at.bss):
+            for d in antennas_of(at, member):
+                total += met.residual[first + row, d] * conj(met.direction[d])
         out[new, row] = total  # γw = r w
     for k in range(at.receivers):
         rank = met.rank[k]
@@ -211,10 +218,11 @@ def accept(met: Met, at: Progress) -> Progress:
     effective_with_proposal(met, at, 0, receiver_row(at, groups_of(receivers)), met.effective)
     for row in range(at.trial_rows):
         reach, power = met.effective[new, row], spread(0.0)
-        for d in range(at.bss * at.bs_antennas):
-            residual = met.residual[row, d] - met.direction[d] * reach
-            met.residual[row, d] = residual  # r' = r − (γw) wᴴ
-            power += abs2(residual)
+        for member in range(at.bss):
+            for d in antennas_of(at, member):
+                residual = met.residual[row, d] - met.direction[d] * reach
+                met.residual[row, d] = residual  # r' = r − (γw) wᴴ
+                power += abs2(residual)
         met.power[row] = power
     met.stream[receiver, met.rank[receiver]] = new
     met.rank[receiver] += 1
@@ -227,7 +235,7 @@ def accept(met: Met, at: Progress) -> Progress:
 def bs_load(met: Met, at: Progress, member: int) -> Lanes:
     """Σ_s ‖G_j,s‖², the power that one BS sends when every stream has power 1. In every lane."""
     load = spread(0.0)
-    for d in range(member * at.bs_antennas, (member + 1) * at.bs_antennas):
+    for d in antennas_of(at, member):
         for s in range(at.streams):
             load += abs2(spread(precoder_entry(met, at, d, s)))
     return load

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from comp_env._jit import step, unrolled_step
+from comp_env._jit import step
 from comp_env.phy.lanes import (
     WIDTH,
     Lanes,
@@ -27,6 +27,7 @@ from comp_env.phy.lanes import (
     maximum,
     spread,
     sqrt,
+    swapped,
     where,
 )
 from comp_env.phy.met import Met, Progress, bs_load, precoder_entry
@@ -170,7 +171,7 @@ def _find_loads_and_fades(trials: Trials, met: Met, at: Progress, row: int) -> L
     return residual
 
 
-@unrolled_step
+@step
 def _subtract_lost(
     trials: Trials, met: Met, at: Progress, row: int, k: int, inverse_length: Lanes
 ) -> None:
@@ -185,5 +186,5 @@ def _subtract_lost(
             for layer in range(1, rank):
                 s = met.stream[k, layer]
                 z += met.effective[s, row] * conj(precoder_entry(met, at, d, s))
-            load -= inverse_length * abs2(z)
+            load -= inverse_length * abs2(z if rank > 1 else swapped(z))
         trials.load[member] = load

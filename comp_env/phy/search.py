@@ -27,7 +27,7 @@ from comp_env.phy.met import (
     start,
 )
 from comp_env.phy.ranking import HEADROOM, bound_trials, take_best_trial
-from comp_env.phy.trials import Trials, new_modes, new_trials, open_trials
+from comp_env.phy.trials import Modes, Trials, new_modes, new_trials, open_trials
 
 
 class Streams(NamedTuple):
@@ -37,6 +37,15 @@ class Streams(NamedTuple):
     ue: IntArray  # (cluster, stream), padded with −1
     sinr: FloatArray  # (cluster, stream), under IRC-SIC
     precoder: ComplexArray  # (cluster, stream, cluster antenna), √P^(c) Gᵀ
+
+
+class _Work(NamedTuple):
+    """Room for one cluster after another."""
+
+    met: Met
+    trials: Trials
+    combiner: Combiner
+    sinr: FloatArray  # (stream,), with the trial that was scored last
 
 
 @kernel
@@ -61,8 +70,30 @@ def search_clusters(
         seats = max(seats, first_seat[cluster + 1] - first_seat[cluster])
     met = new_met(seats, bss, ue_antennas, bs_antennas)
     trials = new_trials(seats, max_rank, bss, antennas, sparse)
-    combiner, sinr = new_combiner(ue_antennas, antennas), np.zeros(antennas, np.float32)
+    work = _Work(met, trials, new_combiner(ue_antennas, antennas), np.zeros(antennas, np.float32))
+    task = modes, clusters, first, stop, weights, max_rank, margins, out
+    if ue_antennas == 4 and bs_antennas == 4:  # the paper's: as constants, they spare many loops
+        _search(work, 4, 4, *task)
+    else:
+        _search(work, ue_antennas, bs_antennas, *task)
 
+
+@step
+def _search(
+    work: _Work,
+    ue_antennas: int,
+    bs_antennas: int,
+    modes: Modes,
+    clusters: Clusters,
+    first: int,
+    stop: int,
+    weights: FloatArray,
+    max_rank: int,
+    margins: tuple[float, float],
+    out: Streams,
+) -> None:
+    met, trials, combiner, sinr = work
+    combiner, first_seat = Combiner(ue_antennas, *combiner[1:]), clusters.first_seat
     for cluster in range(first, stop):
         ues = clusters.ues[first_seat[cluster] : first_seat[cluster + 1]]
         if not len(ues):
@@ -86,7 +117,7 @@ def search_clusters(
                 row, lane = take_best_trial(trials, met, at, best_rate / slack)
                 if row < 0:
                     break
-                to_beat = best_rate if best_row >= 0 else 0.0  # the first is seldom beaten
+                to_beat = best_rate if best_row >= 0 else 0.0  # bounding the first seldom pays
                 rate = _score(met, at, trials, combiner, row, lane, to_beat, sinr)
                 is_proposed = rate > best_rate
                 if is_proposed:

@@ -20,6 +20,7 @@ from comp_env.phy.lanes.arithmetic import (
     maximum,
     spread,
     sqrt,
+    swapped,
     where,
 )
 from comp_env.phy.lanes.logarithm import log2_1p
@@ -49,5 +50,6 @@ __all__ = [
     "spread",
     "sqrt",
     "store",
+    "swapped",
     "where",
 ]

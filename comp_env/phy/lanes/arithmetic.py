@@ -124,12 +124,18 @@ def conj(typing: Any, z: Any) -> Any:
 
 @primitive
 def abs2(typing: Any, z: Any) -> Any:
-    """|z|² of complex lanes."""
+    """|z|² of complex lanes. As in a product, we choose which square is fused: the real part's."""
 
     def emit(builder: Any, z: _Parts) -> _Parts:
-        return _add(builder, *(_multiply(builder, [part], [part]) for part in z))
+        return [_call(builder, "fmuladd", z[0], z[0], builder.fmul(z[1], z[1]))]
 
     return _elementwise(REAL(z), emit)
+
+
+@primitive
+def swapped(typing: Any, z: Any) -> Any:
+    """Im z + j·Re z. Its `abs2` is that of z with the other square fused, as seeds' results need."""
+    return _elementwise(COMPLEX(z), lambda builder, z: z[::-1])
 
 
 @primitive
