@@ -20,7 +20,7 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
                 block.terminator.set_metadata("llvm.loop", mark)
 
 
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)  # type: ignore[untyped-decorator]
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
     _name = __name__
     lowering_class = _Lower

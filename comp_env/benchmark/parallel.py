@@ -9,30 +9,40 @@ import numpy as np
 
 from comp_env.benchmark.timing import Figures, GreedyRun, take_turns
 
+_FREE_STEPS = 20
 
-class _Timed(gym.Wrapper[Any, Any, Any, Any]):
-    """Adds each step's wall seconds to its info."""
+
+class _Worker(gym.Wrapper[Any, Any, Any, Any]):
+    """Adds each step's wall seconds to its info. It can also run on without meeting the others."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self._own_run = GreedyRun()
 
     def step(self, action: Any) -> Any:
         start = time.perf_counter()
         *result, info = self.env.step(action)
         return *result, info | {"seconds": time.perf_counter() - start}
 
+    def run_freely(self) -> None:
+        for _ in range(_FREE_STEPS):
+            self._own_run()
+
 
 class _Workers:
     """Each call is one step of all workers."""
 
     def __init__(self, count: int) -> None:
-        self.vector = gym.make_vec("comp_env:CoMP-DC-v0", count, "async", wrappers=[_Timed])
+        self.vector: Any = gym.make_vec("comp_env:CoMP-DC-v0", count, "async", wrappers=[_Worker])
         self.vector.reset(seed=0)
         # Asking for every cluster leaves the packing to the greedy rule.
         self._action = np.ones(self.vector.action_space.shape or (), np.int8)
-        self.seconds = np.zeros(3)  # the sums of a worker's mean step, the slowest, and the whole
+        self.seconds = np.zeros(3)  # sums of the workers' mean step, their slowest, and the whole
 
     def __call__(self) -> None:
         start = time.perf_counter()
         own = self.vector.step(self._action)[-1].get("seconds")
-        if own is not None:  # as it is in a reset
+        if own is not None:  # a reset has none
             self.seconds += own.mean(), own.max(), time.perf_counter() - start
 
 
@@ -44,6 +54,8 @@ def parallel(seconds: float) -> Figures:
         "two threads": GreedyRun(threads=2),
         "one worker": one,
         "two workers": two,
+        "one free worker": lambda: one.vector.call("run_freely"),
+        "two free workers": lambda: two.vector.call("run_freely"),
     }
     turns = take_turns(runs, 2 * seconds, time.perf_counter)
     one.vector.close()
@@ -52,11 +64,11 @@ def parallel(seconds: float) -> Figures:
     figures: Figures = {}
     for which, quantile in [("median", 0.5), ("best", 0.0)]:
         step = {name: float(np.quantile(times, quantile)) for name, times in turns.items()}
-        figures[f"two workers, × one ({which} turns)"] = (
-            2 * step["one worker"] / step["two workers"]
-        )
-        figures[f"two threads, × one ({which} turns)"] = step["one thread"] / step["two threads"]
-    for name, workers in [("one worker", one), ("two workers", two)]:
-        mean, slowest, whole = workers.seconds.tolist()
-        figures[f"{name}, % in the pipes"] = 100 * (whole - slowest) / whole
-    return figures | {"two workers, % waiting for the slower": 100 * (slowest - mean) / whole}
+        for kind, environments in [("worker", 2), ("free worker", 2), ("thread", 1)]:
+            ratio = environments * step[f"one {kind}"] / step[f"two {kind}s"]
+            figures[f"two {kind}s, × one ({which} turns)"] = ratio
+    mean, slowest, whole = two.seconds.tolist()
+    return figures | {
+        "two workers, % waiting for the slower": 100 * (slowest - mean) / whole,
+        "two workers, % in pipes and waking": 100 * (whole - slowest) / whole,
+    }

@@ -40,7 +40,7 @@ def tasks(seconds: float) -> Figures:
     }
 
 
-def _ues_with_data(run: GreedyRun) -> int:
+def _ues_with_data(run: GreedyRun) -> float:
     """Their sum over the next hundred blocks."""
     total = 0
     for _ in range(100):

@@ -74,8 +74,8 @@ class JakesFading:
         entries = len(deviation) * correlation.entries
         groups = -(-entries // WIDTH)
         # The draws' real and imaginary parts are all independent, so any order of them will do.
-        amplitudes = self._stream.draw(ue, _PATH_DEVIATION, groups * PATHS * WIDTH)
-        amplitudes = amplitudes.view(np.float32).reshape(groups, PATHS, 2, WIDTH)
+        draws = self._stream.draw(ue, _PATH_DEVIATION, groups * PATHS * WIDTH)
+        amplitudes = draws.view(np.float32).reshape(groups, PATHS, 2, WIDTH)
         sums = _sum_paths(amplitudes, self._radians[ue], times, deviation, correlation.entries)
         links = sums[:, :entries].reshape(-1, correlation.entries)
         return correlation.applied_to(links).reshape(len(times), -1, *correlation.antennas)

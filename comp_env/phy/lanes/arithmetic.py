@@ -134,7 +134,7 @@ def abs2(typing: Any, z: Any) -> Any:
 
 @primitive
 def swapped(typing: Any, z: Any) -> Any:
-    """Im z + j·Re z. Its `abs2` is that of z with the other square fused, as seeds' results need."""
+    """Im z + j·Re z. Its `abs2` fuses the other square, where seeds' last bits depend on that."""
     return _elementwise(COMPLEX(z), lambda builder, z: z[::-1])
 
 
