@@ -1,12 +1,15 @@
 """The benchmark reports what it should. No test depends on how fast anything is."""
 
+import itertools
 import json
 import sys
 import time
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
+from comp_env.benchmark.parallel import _Workers
 from comp_env.benchmark.step import profile
 from comp_env.benchmark.timing import GreedyRun
 from comp_env.cli import main
@@ -100,3 +103,14 @@ def test_the_suites_of_the_tasks_compare_like_with_like(capsys, monkeypatch):
     ]
     assert peer_ms == pytest.approx([peer_ms[0]] * 5)
     assert [key.split(", ")[1] for key in training] == ["bare", "wrapped", "with PPO"] * 2
+
+
+def test_a_workers_time_is_split_into_waiting_and_pipes(monkeypatch):
+    """Steps of 2 and 4 seconds, in a vector's step of 8."""
+    workers, clock = _Workers(1), itertools.count(0, 8)
+    assert workers.vector.step(np.ones(workers.vector.action_space.shape))[-1]["seconds"] > 0
+    workers.vector.close()
+    monkeypatch.setattr(workers.vector, "step", lambda _: [{"seconds": np.array([2.0, 4.0])}])
+    monkeypatch.setattr(time, "perf_counter", clock.__next__)
+    workers()
+    assert workers.shares() == {"waiting for the slower": 12.5, "in pipes and waking": 50}

@@ -81,6 +81,19 @@ class TestNumba:
         for word, in_step in [("@_ZN7cpython", False), ("@cfunc.", False), ("alwaysinline", True)]:
             assert (word in plain, word in step) == (not in_step, in_step)
 
+    def test_a_lowering_of_our_own_keeps_a_steps_loops_rolled(self):
+        def total(numbers):
+            result = 0.0
+            for i in range(len(numbers)):
+                result += numbers[i]
+            return result
+
+        step = _jit.step(total)
+        step.compile((numba.float64[::1],))
+        code = step.inspect_llvm(step.signatures[0])
+        assert "llvm.loop.unroll.runtime.disable" in code
+        assert code.count("= fadd") == 1
+
     def test_config_cache_dir_is_read_as_a_function_is_decorated(self, tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(numba.config, "CACHE_DIR", str(tmp_path))

@@ -37,13 +37,21 @@ class _Workers:
         self.vector.reset(seed=0)
         # Asking for every cluster leaves the packing to the greedy rule.
         self._action = np.ones(self.vector.action_space.shape or (), np.int8)
-        self.seconds = np.zeros(3)  # sums of the workers' mean step, their slowest, and the whole
+        self._seconds = np.zeros(3)  # sums of the workers' mean step, their slowest, and the whole
 
     def __call__(self) -> None:
         start = time.perf_counter()
         own = self.vector.step(self._action)[-1].get("seconds")
         if own is not None:  # a reset has none
-            self.seconds += own.mean(), own.max(), time.perf_counter() - start
+            self._seconds += own.mean(), own.max(), time.perf_counter() - start
+
+    def shares(self) -> dict[str, float]:
+        """The percent of their time that workers have not been stepping, by cause."""
+        mean, slowest, whole = self._seconds.tolist()
+        return {
+            "waiting for the slower": 100 * (slowest - mean) / whole,
+            "in pipes and waking": 100 * (whole - slowest) / whole,
+        }
 
 
 def parallel(seconds: float) -> Figures:
@@ -67,8 +75,4 @@ def parallel(seconds: float) -> Figures:
         for kind, environments in [("worker", 2), ("free worker", 2), ("thread", 1)]:
             ratio = environments * step[f"one {kind}"] / step[f"two {kind}s"]
             figures[f"two {kind}s, × one ({which} turns)"] = ratio
-    mean, slowest, whole = two.seconds.tolist()
-    return figures | {
-        "two workers, % waiting for the slower": 100 * (slowest - mean) / whole,
-        "two workers, % in pipes and waking": 100 * (whole - slowest) / whole,
-    }
+    return figures | {f"two workers, % {how}": share for how, share in two.shares().items()}

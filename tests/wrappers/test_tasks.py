@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from gymnasium.wrappers import Autoreset, FrameStackObservation, TimeLimit
+from gymnasium.wrappers import Autoreset, FrameStackObservation, TimeLimit, TransformObservation
 
 from comp_env import NoEffectWarning, baselines
 from comp_env.wrappers import (
@@ -111,6 +111,23 @@ def test_stacked_frames_beneath_change_nothing_in_the_latest(wrapper):
         assert data_equivalence(ours, theirs, exact=True)
         for key, value in alone.items():
             np.testing.assert_array_equal(seen[key].ravel()[-value.size :], value.ravel())
+
+
+@pytest.mark.parametrize("wrapper", [RuleAction, SequentialAction])
+def test_an_observation_spoilt_in_place_changes_no_decision(wrapper):
+    def spoil(observation):
+        for value in observation.values():
+            value[...] = 0
+        return observation
+
+    env, plain = wrapper(TransformObservation(task(), spoil, None)), wrapper(task())
+    policy = some_policy(env)
+    for seed in (0, 1):
+        env.reset(seed=seed), plain.reset(seed=seed)
+        while env.unwrapped.simulator.block < 3:
+            action = policy(None)
+            assert data_equivalence(env.step(action)[1:], plain.step(action)[1:], exact=True)
+    assert env.unwrapped.simulator.total_rates.any()
 
 
 def test_the_tasks_own_keys_are_normalised_by_logarithms():
