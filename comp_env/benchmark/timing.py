@@ -14,6 +14,7 @@ from comp_env.simulation.simulator import Simulator
 Figures = dict[str, float | None]
 
 _WARM_UP = 20  # blocks; the first PF weights are far from typical ones
+_TURN_SECONDS = 0.1
 
 
 class GreedyRun:
@@ -42,9 +43,12 @@ def cpu_seconds(task: Callable[..., object], *arguments: object) -> float:
 
 
 def side_by_side(tasks: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
-    """CPU seconds per call of each task: the median over its turns."""
+    """CPU seconds per call of each task: the mean over its turns.
+
+    A shared host is fast at some times and slow at others, and two medians may each pick either.
+    """
     turns = take_turns(tasks, seconds, time.process_time)
-    return {name: statistics.median(times) for name, times in turns.items()}
+    return {name: statistics.fmean(times) for name, times in turns.items()}
 
 
 def take_turns(
@@ -54,7 +58,7 @@ def take_turns(
 
     The tasks take turns, so that a change in the machine's speed meets them all alike.
     """
-    turns = 9
+    turns = max(9, round(seconds / _TURN_SECONDS))
     samples: dict[str, list[float]] = {name: [] for name in tasks}
     for task in tasks.values():
         task()
