@@ -15,19 +15,30 @@ from comp_env.wrappers import GainOverGreedy, RuleAction, SummaryObservation
 _TRAFFIC, _BACKHAUL, _ = _IDS = [f"CoMP-DC-{task}-v0" for task in ("traffic", "backhaul", "stale")]
 
 
+class _CountingRun(GreedyRun):
+    """It also counts the busy UEs, those with a file."""
+
+    blocks = busy_ues = 0
+
+    def __call__(self) -> None:
+        super().__call__()
+        self.blocks += 1
+        self.busy_ues += int(np.count_nonzero(self.observation.get("ue_backlog", 0)))
+
+
 def tasks(seconds: float) -> Figures:
     """CPU time of a step with files or coordinated beams, and how it grows."""
-    runs = {name: GreedyRun(name) for name in ("CoMP-DC-v0", *_IDS)}
-    runs["precoding=coordinated"] = GreedyRun(precoding="coordinated")
+    runs = {name: _CountingRun(name) for name in ("CoMP-DC-v0", *_IDS)}
+    runs["precoding=coordinated"] = _CountingRun(precoding="coordinated")
     changes: list[tuple[str, str, float]] = [
         (_TRAFFIC, "files_per_second", 1.2),
         (_TRAFFIC, "ues_per_bs", 100),
         *((name, "rings", 4) for name in _IDS),
     ]
-    changed = {f"{name}, {key}={x}": GreedyRun(name, **{key: x}) for name, key, x in changes}
+    changed = {f"{name}, {key}={x}": _CountingRun(name, **{key: x}) for name, key, x in changes}
     peer = peer_run()
     times = side_by_side({**runs, **changed, **({"peer": peer} if peer else {})}, seconds)
-    busy = {name: _ues_with_data(run) for name, run in (runs | changed).items()}
+    busy = {name: run.busy_ues / run.blocks for name, run in (runs | changed).items()}
     return {
         **{f"{name}, ms": 1e3 * times[name] for name in runs},
         **{f"{name}, × the peer": times["peer"] / times[name] if peer else None for name in runs},
@@ -38,15 +49,6 @@ def tasks(seconds: float) -> Figures:
         },
         "peak memory with all of these open, MB": peak_memory_mb(),
     }
-
-
-def _ues_with_data(run: GreedyRun) -> float:
-    """Their sum over the next hundred blocks."""
-    total = 0
-    for _ in range(100):
-        run()
-        total += int(run.simulator.traffic.has_data.sum())
-    return total
 
 
 def training(seconds: float) -> Figures:
