@@ -78,7 +78,7 @@ def _list_streams(
     served: IntArray,
     rank: IntArray,
 ) -> tuple[int, int]:
-    """Number the streams on air and their receivers, as `combine` needs. Returns both counts."""
+    """Number the streams on air and their receivers, for `set_own_apart`. Returns both counts."""
     count = receivers = 0
     for cluster in senders:
         first = receivers  # a UE is served by one cluster only

@@ -92,8 +92,10 @@ def _search(
     margins: tuple[float, float],
     out: Streams,
 ) -> None:
+    """Plan the batch's clusters one after another, round by round."""
     met, trials, combiner, sinr = work
-    combiner, first_seat = Combiner(ue_antennas, *combiner[1:]), clusters.first_seat
+    combiner = Combiner(ue_antennas, *combiner[1:])  # so that it sees a constant N too
+    first_seat = clusters.first_seat
     for cluster in range(first, stop):
         ues = clusters.ues[first_seat[cluster] : first_seat[cluster + 1]]
         if not len(ues):
@@ -155,7 +157,7 @@ def _score(
     """The exact weighted sum rate with this trial, and in `sinr` every stream's SINR.
 
     It counts all N eigenmodes of each receiver, and so the leakage into the unselected ones.
-    Half of all trials would miss `to_beat` even if no stream met another. Those score 0.
+    Half of the trials that come here would miss `to_beat` even with no interference, and score 0.
     """
     receivers = _propose_trial(met, at, trials, row, lane)
     power, streams = peek(trials.power, row, lane), at.streams + 1
