@@ -6,6 +6,7 @@ import pytest
 from comp_env import agents, baselines
 from comp_env.agents.recipes import RECIPES
 from comp_env.cli import main
+from comp_env.networks import HexagonalGrid
 from comp_env.studies.published import leaderboard
 from comp_env.studies.published.boards import SELECTING
 from comp_env.studies.published.leaderboard_text import leaderboard_text, sections
@@ -130,3 +131,9 @@ def test_a_users_policy_joins_the_tasks_that_it_can_play(run):
     }
     with pytest.raises(ValueError, match="cluster_sites"):
         leaderboard.run_leaderboard([name], env="CoMP-DC-v0")
+
+
+@pytest.mark.parametrize("options", [{"env": "CoMP-DC-small-v0"}, {"transfer_drops": 0}])
+def test_a_network_that_no_table_would_use_is_refused(options):
+    with pytest.raises(ValueError, match="no such table"):
+        leaderboard.run_leaderboard(network=HexagonalGrid(), **options)
