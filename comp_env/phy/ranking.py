@@ -25,12 +25,13 @@ from comp_env.phy.lanes import (
     largest_lane,
     log2_1p,
     maximum,
+    poke,
     spread,
     sqrt,
     swapped,
     where,
 )
-from comp_env.phy.met import Met, Progress, bs_load, precoder_entry
+from comp_env.phy.met import Met, Progress, antennas_of, bs_load, precoder_entry
 from comp_env.phy.trials import TINY, Trials
 
 _UNSELECTED_BOOST = 1.3  # a generous guess costs a few more scores; a mean one would miss winners
@@ -112,8 +113,7 @@ def _most_promising(trials: Trials, at: Progress) -> tuple[int, float]:
 
 @step
 def _promise(trials: Trials, row: int, rate: float) -> None:
-    group = row // WIDTH
-    trials.promise[group] = where(lane_numbers() == row % WIDTH, rate, trials.promise[group])
+    poke(trials.promise, row // WIDTH, row % WIDTH, rate)
 
 
 @step
@@ -150,8 +150,8 @@ def _find_loads_and_fades(trials: Trials, met: Met, at: Progress, row: int) -> L
     residual, gainers, seat = spread(TINY), spread(at.receivers + 1), trials.seat[row]
     for member in range(at.bss):
         share = spread(0.0)
-        for m in range(at.bs_antennas):
-            share += abs2(met.residual[row, member * at.bs_antennas + m])
+        for d in antennas_of(at, member):
+            share += abs2(met.residual[row, d])
         trials.load[member] = share
         residual += share
     for k in range(at.receivers):
@@ -180,8 +180,7 @@ def _subtract_lost(
     reach = met.effective[first, row]
     for member in range(at.bss - 1):
         load = trials.load[member]
-        for m in range(at.bs_antennas):
-            d = member * at.bs_antennas + m
+        for d in antennas_of(at, member):
             z = met.residual[row, d] + conj(precoder_entry(met, at, d, first)) * reach
             for layer in range(1, rank):
                 s = met.stream[k, layer]

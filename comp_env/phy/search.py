@@ -39,15 +39,6 @@ class Streams(NamedTuple):
     precoder: ComplexArray  # (cluster, stream, cluster antenna), √P^(c) Gᵀ
 
 
-class _Work(NamedTuple):
-    """Room for one cluster after another."""
-
-    met: Met
-    trials: Trials
-    combiner: Combiner
-    sinr: FloatArray  # (stream,), with the trial that was scored last
-
-
 @kernel
 def search_clusters(
     eigenmodes: tuple[FloatArray, FloatArray],
@@ -70,19 +61,22 @@ def search_clusters(
         seats = max(seats, first_seat[cluster + 1] - first_seat[cluster])
     met = new_met(seats, bss, ue_antennas, bs_antennas)
     trials = new_trials(seats, max_rank, bss, antennas, sparse)
-    work = _Work(met, trials, new_combiner(ue_antennas, antennas), np.zeros(antennas, np.float32))
-    task = modes, clusters, first, stop, weights, max_rank, margins, out
+    combiner, sinr = new_combiner(ue_antennas, antennas), np.zeros(antennas, np.float32)
+    rest = met, trials, combiner, sinr, modes, clusters, first, stop, weights, max_rank, margins
     if ue_antennas == 4 and bs_antennas == 4:  # the paper's: as constants, they spare many loops
-        _search(work, 4, 4, *task)
+        _search(4, 4, *rest, out)
     else:
-        _search(work, ue_antennas, bs_antennas, *task)
+        _search(ue_antennas, bs_antennas, *rest, out)
 
 
 @step
 def _search(
-    work: _Work,
     ue_antennas: int,
     bs_antennas: int,
+    met: Met,
+    trials: Trials,
+    combiner: Combiner,
+    sinr: FloatArray,
     modes: Modes,
     clusters: Clusters,
     first: int,
@@ -93,7 +87,6 @@ def _search(
     out: Streams,
 ) -> None:
     """Plan the batch's clusters one after another, round by round."""
-    met, trials, combiner, sinr = work
     combiner = Combiner(ue_antennas, *combiner[1:])  # so that it sees a constant N too
     first_seat = clusters.first_seat
     for cluster in range(first, stop):

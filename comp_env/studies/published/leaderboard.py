@@ -53,13 +53,15 @@ def run_leaderboard(
     control_drops = drops if control_drops is None else control_drops
     whole_number("control_drops", control_drops, 0, MAX_ROW_DROPS)
     whole_number("transfer_drops", transfer_drops, 0, MAX_ROW_DROPS)
-    if network is not None and not (transfer_drops and env in (None, *BOARDS)):
+    boards = BOARDS if env is None else {env: BOARDS.get(env, PLAIN)}
+    transfers = [changes for board in boards.values() for changes in board.transfers.values()]
+    if network is not None and not (transfer_drops and any("network" in x for x in transfers)):
         raise ValueError(
             "A network takes the site list's place, but this run has no such table. That needs "
             f"transfer_drops above 0, and one of {', '.join(BOARDS)}."
         )
     runner = Runner(store=None if store is None else Store(store), **options)
-    boards = _with_guests(BOARDS if env is None else {env: BOARDS.get(env, PLAIN)}, [*policies])
+    boards = _with_guests(boards, [*policies])
     trained, tables = _runs_in(runs), []
     for task, board in boards.items():
         learners = [entry for entry in board.entries if entry.start]
