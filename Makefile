@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+WATCH := $(BIN)/comp-env watch --fps 1
 
-.PHONY: run install test lint docs tasks
+.PHONY: run install test lint docs tasks pictures
 
 run: $(VENV)/.core  ## The paper's dynamic clustering beside single-cell processing
 	$(BIN)/comp-env evaluate
@@ -27,6 +28,12 @@ tasks: install  ## The studies beyond the paper; repeat it to resume
 	  $(BIN)/comp-env study baselines/tasks/$$name.toml --store results/drops \
 	    --out baselines/tasks/results/$$name --overwrite || exit; \
 	done
+
+pictures: install  ## The manual's animations
+	$(WATCH) --policy scp --policy greedy --frames 6 --out docs/images/watch.gif
+	$(WATCH) --env CoMP-DC-traffic-v0 --policy scp --policy exact --frames 12 --out docs/images/traffic.gif
+	$(WATCH) --env CoMP-DC-backhaul-v0 --policy greedy --policy sticky --frames 16 --out docs/images/backhaul.gif
+	$(WATCH) --env CoMP-DC-stale-v0 --policy sticky --frames 16 --out docs/images/stale.gif
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
