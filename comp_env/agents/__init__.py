@@ -32,24 +32,20 @@ __all__ = [
 
 _TO_DECIDE = ("torch", "safetensors")
 _TO_TRAIN = (*_TO_DECIDE, "stable_baselines3", "sb3_contrib")
-_HOMES = {
-    "Agent": ("agent", _TO_DECIDE),
-    "RuleAgent": ("agent", _TO_DECIDE),
-    "load": ("agent", _TO_DECIDE),
-    "from_sb3": ("own_models", _TO_TRAIN),
-    "GraphPolicy": ("policies", _TO_TRAIN),
-    "MaskableGraphPolicy": ("policies", _TO_TRAIN),
-    "Recipe": ("recipes", ()),
-    "RuleRecipe": ("recipes", ()),
-    "VecCommonRandomNumbers": ("vec_env", _TO_TRAIN),
-    "train": ("training", _TO_TRAIN),
+_MODULES = {  # each with its names, and the libraries that it needs
+    "agent": (["Agent", "RuleAgent", "load"], _TO_DECIDE),
+    "own_models": (["from_sb3"], _TO_TRAIN),
+    "policies": (["GraphPolicy", "MaskableGraphPolicy"], _TO_TRAIN),
+    "recipes": (["Recipe", "RuleRecipe"], ()),
+    "training": (["train"], _TO_TRAIN),
+    "vec_env": (["VecCommonRandomNumbers"], _TO_TRAIN),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module, libraries = _HOMES[name]
-    for library in libraries:
-        require(library, "agents")
-    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    for module, (names, libraries) in _MODULES.items():
+        if name in names:
+            for library in libraries:
+                require(library, "agents")
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

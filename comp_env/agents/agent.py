@@ -212,13 +212,7 @@ def stored_form(agent: Agent) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 def from_stored_form(fields: Mapping[str, Any], tensors: Mapping[str, Any]) -> Agent:
     agent = _new_agent(fields)
-    agent._network.load_state_dict(
-        {
-            name.removeprefix(_PREFIX): torch.as_tensor(tensor)
-            for name, tensor in tensors.items()
-            if name.startswith(_PREFIX)
-        }
-    )
+    agent._network.load_state_dict(files.within(tensors, _PREFIX))
     return agent
 
 

@@ -83,6 +83,12 @@ def checksum(fields: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> str:
     return digest.hexdigest()
 
 
+def within(tensors: Mapping[str, Any], prefix: str) -> dict[str, Tensor]:
+    """The tensors whose names begin with `prefix`, by the rest of their names."""
+    names = (name for name in tensors if name.startswith(prefix))
+    return {name.removeprefix(prefix): torch.as_tensor(tensors[name]) for name in names}
+
+
 def _refuse_other_files(path: Path) -> None:
     with path.open("rb") as file:
         start = file.read(4)

@@ -110,7 +110,7 @@ class Recipe(_Method):
             raise ValueError(f"samples come in opposite pairs, so cannot be {self.samples}.")
 
     def _training_env(self, make: Callable[..., AnyEnv]) -> AnyEnv:
-        from comp_env.agents.methods.sampling import ScoreSamples
+        from comp_env.agents.methods.graph_ppo import ScoreSamples
 
         return ScoreSamples(
             make(), self.decoder, fairness=self.fairness, short_term=self.short_term

@@ -10,15 +10,7 @@ import numpy as np
 
 from comp_env._support.jit import inlined, kernel
 from comp_env._support.types import ComplexArray, FloatArray, IntArray
-from comp_env.phy.lanes import (
-    WIDTH,
-    Lanes,
-    as_complex,
-    as_table,
-    log2_1p,
-    sqrt,
-    store,
-)
+from comp_env.phy.lanes import WIDTH, Lanes, as_complex, as_table, log2_1p, sqrt, store
 
 _CHUNK = 512  # draws made at a time, so that each stage finds the last one's results in the cache
 

@@ -7,8 +7,7 @@ from comp_env._support.checks import checked_flags
 from comp_env._support.jit import inlined, kernel
 from comp_env._support.types import BoolArray, Channel, ComplexArray, FloatArray, IntArray
 from comp_env.phy.irc import Combiner, combine, new_combiner, set_own_apart
-from comp_env.phy.lanes import WIDTH, Table, complex_table, peek, spread
-from comp_env.phy.links import load_links
+from comp_env.phy.lanes import WIDTH, Table, complex_table, gather, peek, spread
 from comp_env.phy.planning import checked_channel
 from comp_env.phy.plans import Plans
 
@@ -58,7 +57,7 @@ def _rates(
         for first in range(0, receivers, WIDTH):
             group, done = served[first:], 0
             for cluster in senders:
-                antennas = load_links(links, 0, channel, group, bss[cluster], starts)
+                antennas = _load(links, channel, group, bss[cluster], starts)
                 for s in range(streams[cluster]):
                     _hear(combiner, done + s, links, precoder[cluster, s], antennas)
                 done += streams[cluster]
@@ -97,6 +96,29 @@ def _list_streams(
     for lane in range(WIDTH):
         served[receivers + lane] = -1
     return count, receivers
+
+
+@inlined
+def _load(out: Table, channel: Channel, ues: IntArray, bss: IntArray, starts: IntArray) -> int:
+    """Write the N rows of H_k^(c), one UE to a lane. Returns their length, the cluster's antennas.
+
+    `bss` may be padded with −1, and so may `ues`, whose padded lanes repeat the first.
+    `starts` (WIDTH,) is working space.
+    """
+    _, all_bss, ue_antennas, bs_antennas = channel.shape
+    link = ue_antennas * bs_antennas
+    for lane in range(WIDTH):
+        starts[lane] = ues[lane if ues[lane] >= 0 else 0] * all_bss * link
+    antennas = 0
+    for member in range(len(bss)):
+        if bss[member] < 0:
+            break
+        for n in range(ue_antennas):
+            offset = bss[member] * link + n * bs_antennas
+            for m in range(bs_antennas):
+                out[n, antennas + m] = gather(channel, starts, offset + m)
+        antennas += bs_antennas
+    return antennas
 
 
 @inlined

@@ -1,6 +1,7 @@
 """SB3's PPO, fed with many actions for each block.
 
-The update is `PPO.train`, unchanged. What differs is the data that it is given:
+Planning a block costs far more than finding what a packing would achieve in it. The update is
+`PPO.train`, unchanged. What differs is the data that it is given:
 
 - With a discount of 0 a block is a bandit, so several actions are sampled and scored on it. The
   mean of their rewards is the baseline, in place of a critic.
@@ -11,8 +12,9 @@ The update is `PPO.train`, unchanged. What differs is the data that it is given:
 """
 
 from collections.abc import Callable, Generator, Mapping
-from typing import Any
+from typing import Any, SupportsFloat
 
+import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import PPO
@@ -22,10 +24,37 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.distributions import Normal
 
+from comp_env._support.types import Action, Observation
 from comp_env.agents.agent import Agent
 from comp_env.agents.graph import OBSERVATION_KEYS
-from comp_env.agents.methods.sampling import PRIORITY_SCALE
 from comp_env.agents.policies import GraphPolicy
+from comp_env.wrappers import GainOverGreedy, PriorityAction
+
+PRIORITY_SCALE = 1.0
+
+
+class ScoreSamples(gym.Wrapper[Observation, Action, Observation, Action]):
+    """`step` takes priorities (1 + A, C), sends the first row and scores the other A.
+
+    Its `info` has `sample_rewards` (A,), and `tried` (C,): the clusters that any sample selected.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], decoder: str, **reward: float) -> None:
+        self._reward = GainOverGreedy(env, **reward)
+        self._priorities = PriorityAction(self._reward, decoder=decoder, scale=PRIORITY_SCALE)
+        super().__init__(self._priorities)
+
+    def step(self, action: Action) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        selections = np.array([self._priorities.action(row) for row in action[1:]])
+        # Samples often decode to the same packing, which is then scored once.
+        first_with: dict[bytes, int] = {}
+        firsts = [first_with.setdefault(row.tobytes(), i) for i, row in enumerate(selections)]
+        distinct, index = np.unique(firsts, return_inverse=True)
+        info = {
+            "sample_rewards": self._reward.preview_reward(selections[distinct])[index],
+            "tried": selections.any(axis=0),
+        }
+        return *self.env.step(action[0])[:4], info
 
 
 class _PerClusterPolicy(GraphPolicy):

@@ -20,7 +20,7 @@ from comp_env.agents.agent import Agent, load
 from comp_env.agents.graph import one_thread
 from comp_env.agents.recipes import Recipe, RuleRecipe, chosen_recipe
 from comp_env.agents.training.runs import RunFolder
-from comp_env.agents.training.trainer import Trainer
+from comp_env.agents.training.trainer import run_rounds
 from comp_env.agents.validation import Validation, gain_names
 from comp_env.baselines import greedy
 from comp_env.compilation import compile_kernels
@@ -114,8 +114,7 @@ def train(
             stacklevel=2,
         )
     with folder.locked(), one_thread(), _vector_env(make, recipe.envs, parallel) as envs:
-        trainer = Trainer(folder, envs, recipe, int(seed), config.blocks, start)
-        return trainer.run(validation, validations, progress)
+        return run_rounds(folder, envs, recipe, start, validation, validations, progress)
 
 
 def _training_env(

@@ -82,14 +82,8 @@ class RunFolder:
             for name, weight in model.training_weights().items():
                 weight.data.copy_(tensors[name])
         for name, weight in _weights(model).items():
-            prefix = f"{_OPTIMIZER}{name}."
-            model.policy.optimizer.state[weight].update(
-                {
-                    key.removeprefix(prefix): tensors[key]
-                    for key in tensors
-                    if key.startswith(prefix)
-                }
-            )
+            state = files.within(tensors, f"{_OPTIMIZER}{name}.")
+            model.policy.optimizer.state[weight].update(state)
 
     def save(self, agent: Agent, model: Model, row: dict[str, float]) -> None:
         """Add a row to the log, and make this the point that a killed run resumes from."""

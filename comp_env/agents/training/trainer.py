@@ -18,63 +18,52 @@ from comp_env.agents.training.runs import RunFolder
 from comp_env.agents.validation import Validation
 
 
-class Trainer:
-    """One run's model and its loop."""
+def run_rounds(
+    folder: RunFolder,
+    envs: VecEnv,
+    recipe: Recipe | RuleRecipe,
+    start: Agent | None,
+    validation: Validation | None,
+    validations: int,
+    progress: bool,
+) -> Agent:
+    """Play the rounds that the folder's checkpoint lacks. Round 0 only records the start."""
+    run_seed, blocks = folder.description["seed"], folder.description["config"]["blocks"]
+    rollout_steps = min(recipe.rollout_steps, blocks)
+    round_steps = recipe.envs * rollout_steps * math.ceil(blocks / rollout_steps)
+    rounds = math.ceil(recipe.steps / round_steps)
+    total = rounds * round_steps
+    model = recipe.replace(rollout_steps=rollout_steps)._model(envs, total, run_seed)
+    if start is not None:
+        actor = model.policy.network
+        if start._network.inputs != actor.inputs:
+            raise ValueError(f"start has other inputs than those of training, {actor.inputs}.")
+        actor.load_state_dict(start._network.state_dict())
 
-    def __init__(
-        self,
-        folder: RunFolder,
-        envs: VecEnv,
-        recipe: Recipe | RuleRecipe,
-        seed: int,
-        blocks: int,
-        start: Agent | None,
-    ) -> None:
-        self._folder, self._envs, self._seed = folder, envs, seed
-        rollout_steps = min(recipe.rollout_steps, blocks)
-        self._round_steps = recipe.envs * rollout_steps * math.ceil(blocks / rollout_steps)
-        self._rounds = math.ceil(recipe.steps / self._round_steps)
-        self._total = self._rounds * self._round_steps
-        recipe = recipe.replace(rollout_steps=rollout_steps)
-        self._model = recipe._model(envs, self._total, seed)
-        if start is not None:
-            actor = self._model.policy.network
-            if start._network.inputs != actor.inputs:
-                raise ValueError(f"start has other inputs than those of training, {actor.inputs}.")
-            actor.load_state_dict(start._network.state_dict())
+    def latest() -> Agent:
+        return model.agent(folder.description | {"steps": model.num_timesteps})
 
-    def run(self, validation: Validation | None, validations: int, progress: bool) -> Agent:
-        """Play the rounds that the folder's checkpoint lacks. Round 0 only records the start."""
-        folder, model = self._folder, self._model
-        folder.restore(model)
-        self._envs.set_attr("converts_units", folder.description.get("converts_units", False))
-        if folder.rows:
-            model.num_timesteps = int(folder.rows[-1]["steps"])
-            folder.publish(self._agent())
-        validated = {math.ceil(self._rounds * i / validations) for i in range(validations + 1)}
-        with tqdm(
-            total=self._total, initial=model.num_timesteps, unit="step", disable=not progress
-        ) as bar:
-            for number in range(len(folder.rows), self._rounds + 1):
-                began = _clocks()
-                # Drops have this seed, or it plus the env's number: far below the other ranges.
-                seed = int(np.random.SeedSequence([self._seed, number]).generate_state(1)[0])
-                row = model.play(seed, self._round_steps, bar.update) if number else {}
-                agent = self._agent()
-                if validation and number in validated:
-                    row |= (gains := validation.gains(agent))
-                    if progress:
-                        bar.write(f"{model.num_timesteps:>9,} steps, over greedy: {_listed(gains)}")
-                before = folder.rows[-1] if folder.rows else {}
-                row |= {
-                    name: before.get(name, 0) + t - began[name] for name, t in _clocks().items()
-                }
-                row["steps"] = model.num_timesteps
-                folder.save(agent, model, row)
-        return self._agent()
-
-    def _agent(self) -> Agent:
-        return self._model.agent(self._folder.description | {"steps": self._model.num_timesteps})
+    folder.restore(model)
+    envs.set_attr("converts_units", folder.description.get("converts_units", False))
+    if folder.rows:
+        model.num_timesteps = int(folder.rows[-1]["steps"])
+        folder.publish(latest())
+    validated = {math.ceil(rounds * i / validations) for i in range(validations + 1)}
+    with tqdm(total=total, initial=model.num_timesteps, unit="step", disable=not progress) as bar:
+        for number in range(len(folder.rows), rounds + 1):
+            began = _clocks()
+            # Drops have this seed, or it plus the env's number: far below the other ranges.
+            seed = int(np.random.SeedSequence([run_seed, number]).generate_state(1)[0])
+            row = model.play(seed, round_steps, bar.update) if number else {}
+            agent = latest()
+            if validation and number in validated:
+                row |= (gains := validation.gains(agent))
+                if progress:
+                    bar.write(f"{model.num_timesteps:>9,} steps, over greedy: {_listed(gains)}")
+            before = folder.rows[-1] if folder.rows else {}
+            row |= {name: before.get(name, 0) + t - began[name] for name, t in _clocks().items()}
+            folder.save(agent, model, row | {"steps": model.num_timesteps})
+    return latest()
 
 
 def _clocks() -> dict[str, float]:

@@ -12,6 +12,37 @@ rate on the channel that it is given.
 All of it is in float64, since the weights and the SNRs together span too much for float32 lanes.
 """
 
-from comp_env.phy.coordination.wmmse import coordinated_beams
+import dataclasses
 
-__all__ = ["coordinated_beams"]
+from comp_env._support.types import BoolArray, Channel, FloatArray
+from comp_env.phy.coordination.downlink import gather_downlink, streams_on_air
+from comp_env.phy.coordination.receivers import new_receivers, update_receivers
+from comp_env.phy.coordination.transmitters import new_transmitters, update_beams
+from comp_env.phy.plans import Plans
+
+
+def coordinated_beams(
+    estimate: Channel, plans: Plans, selection: BoolArray, weights: FloatArray, rounds: int
+) -> Plans:
+    """A copy of `plans` in which the selected clusters' precoders are refined together.
+
+    Each stream keeps its UE and its cluster's BSs, though its power may fall to 0. The estimated
+    rates stay those of the MET beams. The arguments are taken as checked.
+
+    Args:
+        estimate: Ĥ, (ue, bs, ue_antenna, bs_antenna). Only the served UEs' rows are read.
+        plans: the beams to start from.
+        selection: a mask (cluster,) of clusters that share no BS.
+        weights: α, (ue,), none negative. Only the ratios among the served UEs matter.
+        rounds: how many times the receivers and then the beams are updated.
+    """
+    on_air = streams_on_air(plans, selection)
+    precoder = plans.precoder.copy()
+    if weights[plans.stream_ue[on_air]].any():
+        downlink = gather_downlink(estimate, plans, on_air, weights)
+        receivers, transmitters = new_receivers(downlink), new_transmitters(downlink)
+        for _ in range(rounds):
+            update_receivers(receivers, downlink)
+            update_beams(transmitters, downlink, receivers)
+        precoder[on_air] = downlink.beams
+    return dataclasses.replace(plans, precoder=precoder)

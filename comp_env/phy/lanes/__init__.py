@@ -17,39 +17,13 @@ from comp_env.phy.lanes.arithmetic import (
     first_lane,
     lane_numbers,
     largest_lane,
+    log2_1p,
     maximum,
     spread,
     sqrt,
     swapped,
     where,
 )
-from comp_env.phy.lanes.logarithm import log2_1p
 from comp_env.phy.lanes.tables import as_table, complex_table, groups_of, peek, poke, real_table
 from comp_env.phy.lanes.transfer import gather, store
 from comp_env.phy.lanes.vector_types import WIDTH, Lanes, Table
-
-__all__ = [
-    "WIDTH",
-    "Lanes",
-    "Table",
-    "abs2",
-    "as_complex",
-    "as_table",
-    "complex_table",
-    "conj",
-    "first_lane",
-    "gather",
-    "groups_of",
-    "lane_numbers",
-    "largest_lane",
-    "log2_1p",
-    "maximum",
-    "peek",
-    "poke",
-    "real_table",
-    "spread",
-    "sqrt",
-    "store",
-    "swapped",
-    "where",
-]

@@ -1,6 +1,8 @@
 """Operators and elementary functions on lanes, each a few LLVM vector instructions."""
 
+import math
 import operator
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
+from comp_env._support.jit import inlined
 from comp_env.phy.lanes.vector_types import (
     COMPLEX,
     FLOATS,
@@ -16,6 +19,7 @@ from comp_env.phy.lanes.vector_types import (
     MASK,
     REAL,
     WIDTH,
+    Lanes,
     LanesType,
     is_complex,
     join,
@@ -26,6 +30,9 @@ from comp_env.phy.lanes.vector_types import (
 
 _FUSE = ("contract",)  # a·b + c may become one instruction; nothing is reordered
 _Parts = list[Any]
+_MANTISSA_BITS = 23
+_ROOT_HALF_BITS = struct.unpack("i", struct.pack("f", math.sqrt(0.5)))[0]
+_SCALE = 2 / math.log(2)
 
 
 def _add(builder: Any, a: _Parts, b: _Parts) -> _Parts:
@@ -183,3 +190,27 @@ def first_lane(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.cttz(bits, cgutils.false_bit), cgutils.intp_t)
 
     return types.intp(mask), lower
+
+
+@primitive
+def _mantissa_and_exponent(typing: Any, x: Any) -> Any:
+    """(m, e) with x = m·2^e and √½ ≤ m < √2, read from the bits of a positive x."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits, shift = builder.bitcast(values[0], INTS), INTS([_MANTISSA_BITS] * WIDTH)
+        exponent = builder.ashr(builder.sub(bits, INTS([_ROOT_HALF_BITS] * WIDTH)), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), FLOATS)
+        parts = [mantissa, builder.sitofp(exponent, FLOATS)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(REAL, 2)(x), lower
+
+
+@inlined
+def log2_1p(x: Lanes) -> Lanes:
+    """log2(1 + x) for x ≥ 0, however small, from ln m = 2·artanh((m − 1)/(m + 1))."""
+    mantissa, exponent = _mantissa_and_exponent(1.0 + x)
+    excess = where(exponent == 0.0, x, mantissa - 1.0)  # x itself has lost no digits to the 1
+    s = excess / (2.0 + excess)
+    s2 = s * s
+    return exponent + s * (_SCALE + s2 * (_SCALE / 3 + s2 * (_SCALE / 5 + s2 * (_SCALE / 7))))
