@@ -15,7 +15,7 @@ from comp_env._support.types import Action, FloatArray, Observation, Policy, Ste
 from comp_env.action import action_space, checked_action
 from comp_env.config import FIELDS, Config
 from comp_env.info import block_info
-from comp_env.networks.env_spec import SavableSpec
+from comp_env.networks.recipes import SavableSpec
 from comp_env.networks.spec import NetworkLike
 from comp_env.observation import observation_space, observe
 from comp_env.rewards import REWARDS

@@ -1,4 +1,4 @@
-"""How a network was read, as JSON from which it can be read again."""
+"""How a network was read, as JSON in Gymnasium's `EnvSpec`, from which it can be read again."""
 
 import base64
 import dataclasses
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from comp_env._support.checks import require
 from comp_env.networks.base import Network
@@ -24,29 +25,56 @@ _Options = ParamSpec("_Options")
 _Read = TypeVar("_Read", bound=Network)
 
 
-def remembered(kind: str) -> Callable[[Callable[_Options, _Read]], Callable[_Options, _Read]]:
+def remembered(read: Callable[_Options, _Read]) -> Callable[_Options, _Read]:
     """Have a reader note its call on each network, while the source is as it was read."""
+    kind = read.__name__.removeprefix("from_")  # the source's key in a recipe, such as "sites"
 
-    def decorate(read: Callable[_Options, _Read]) -> Callable[_Options, _Read]:
-        @functools.wraps(read)
-        def reader(*args: _Options.args, **options: _Options.kwargs) -> _Read:
-            network, call = read(*args, **options), dict[str, Any](options)
-            source = args[0] if args else call.pop("source")
-            vars(network)["_origin"] = {"folder": _working_folder(), "network": network.describe()}
-            vars(network)["_recipe"] = _as_json({kind: source, **call})
-            return network
+    @functools.wraps(read)
+    def reader(*args: _Options.args, **options: _Options.kwargs) -> _Read:
+        network, call = read(*args, **options), dict[str, Any](options)
+        source = args[0] if args else call.pop("source")
+        vars(network)["_origin"] = {"folder": _working_folder(), "network": network.describe()}
+        vars(network)["_recipe"] = _as_json({kind: source, **call})
+        return network
 
-        return reader
-
-    return decorate
+    return reader
 
 
-def origin_of(network: Network) -> dict[str, Any] | None:
-    """The working folder when a reader made this network, and what it then read."""
-    return getattr(network, "_origin", None)
+class _Spec(EnvSpec):
+    """Its `kwargs` stay as they were given, so that `make()` reads no file again."""
+
+    origin: dict[str, Any] | None = None  # the working folder when a reader ran, and what it read
+    blocks = 0
+
+    def to_json(self) -> str:
+        spec = EnvSpec(**_arguments(self))
+        if spec.max_episode_steps == self.blocks:  # saved, it would cut a later `blocks` short
+            spec.max_episode_steps = None
+        if (network := self.kwargs.get("network")) is not None:
+            spec.kwargs = self.kwargs | {"network": _recipe_of(network, self.origin)}
+        return spec.to_json()
 
 
-def recipe_of(given: Any, origin: dict[str, Any] | None) -> Any:
+class SavableSpec:
+    """An environment's attribute `spec`, which `gym.make` sets. It adds the episode's length."""
+
+    def __get__(self, env: Any, owner: type | None = None) -> EnvSpec | None:
+        return None if env is None else vars(env).get("spec")
+
+    def __set__(self, env: Any, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            spec = _Spec(**_arguments(spec))
+            spec.origin = getattr(env.scenario.network, "_origin", None)
+            spec.blocks = env.config.blocks
+            spec.max_episode_steps = spec.max_episode_steps or spec.blocks
+        vars(env)["spec"] = spec
+
+
+def _arguments(spec: EnvSpec) -> dict[str, Any]:
+    return {each.name: getattr(spec, each.name) for each in dataclasses.fields(spec) if each.init}
+
+
+def _recipe_of(given: Any, origin: dict[str, Any] | None) -> Any:
     """What to write as JSON for the argument `network=given`.
 
     Failures are `TypeError`s, as json's own are: Minari then warns, and still records.
@@ -54,8 +82,8 @@ def recipe_of(given: Any, origin: dict[str, Any] | None) -> Any:
     if isinstance(given, Mapping):
         recipe = _as_json(given) if origin else json.dumps(dict(given))
     elif hasattr(given, "_recipe"):
-        recipe, origin = given._recipe, origin_of(given)
-    elif given is None or type(given) is HexagonalGrid:
+        recipe, origin = given._recipe, given._origin
+    elif type(given) is HexagonalGrid:
         return None
     elif dataclasses.is_dataclass(given):
         fields = {f.name: getattr(given, f.name) for f in dataclasses.fields(given) if f.init}

@@ -16,7 +16,7 @@ from comp_env.networks.readers.loaded import LoadedNetwork
 from comp_env.networks.recipes import remembered
 
 
-@remembered("channels")
+@remembered
 def from_channels(
     source: Any,
     *,

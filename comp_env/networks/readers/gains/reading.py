@@ -24,7 +24,7 @@ from comp_env.networks.readers.tables.table import Table, how_to_correct
 from comp_env.networks.recipes import remembered
 
 
-@remembered("gains")
+@remembered
 def from_gains(
     source: Any,
     *,

@@ -27,7 +27,7 @@ from comp_env.networks.recipes import remembered
 PAPER_LOSS_DB = 155.9
 
 
-@remembered("sites")
+@remembered
 def from_sites(
     source: Any,
     *,
