@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import click
 
 from comp_env.networks.base import Network
-from comp_env.networks.readers.channels.recorded_channels import FADINGS
+from comp_env.networks.readers.channels.reading import FADINGS
 from comp_env.networks.readers.gains.quantities import QUANTITIES
 from comp_env.networks.spec import as_network
 

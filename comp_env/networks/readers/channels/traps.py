@@ -4,8 +4,7 @@ import numpy as np
 
 from comp_env._support.types import FloatArray, Gains
 from comp_env.networks.readers.arrays.stored import StoredArray
-from comp_env.networks.readers.channels.axes import AXES
-from comp_env.networks.readers.channels.recording import Recording
+from comp_env.networks.readers.channels.recording import AXES, Recording
 from comp_env.networks.readers.link_budget import POWER_OPTIONS, decibels, warn_of_odd_snrs
 from comp_env.networks.readers.report import Report, option
 
