@@ -1,5 +1,6 @@
-"""From a table's rows to cells: repeated rows, and who shares a site."""
+"""From a table's rows to cells: repeated rows, shared sites, and networks that overlap."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,10 @@ from comp_env._support.types import BoolArray, FloatArray, IntArray
 from comp_env.networks.readers.report import option, quoted
 from comp_env.networks.readers.sites.region import MAX_CELLS
 from comp_env.networks.readers.tables.filters import carrier_columns
-from comp_env.networks.readers.tables.names import BS_IDS, CELL_IDS, ID_SCOPE
+from comp_env.networks.readers.tables.names import BS_IDS, CELL_IDS, DESCRIPTIVE_VALUE, ID_SCOPE
 from comp_env.networks.readers.tables.numbers import identity, is_missing
 from comp_env.networks.readers.tables.positions import Positions
-from comp_env.networks.readers.tables.table import CONSTANT, Table, distinct
+from comp_env.networks.readers.tables.table import CONSTANT, Table, Texts, distinct
 
 SAME_SITE_M = 1.0
 
@@ -119,3 +120,26 @@ def group_into_sites(
             cells.extend((row, 360 * sector / sectors) for sector in range(sectors))
     rows, aimed = map(np.array, zip(*cells, strict=True))
     return Cells(metres[rows], aimed, site[rows], dbm[rows] - dbm.max())
+
+
+def overlap(metres: FloatArray, azimuths: FloatArray, labels: Texts, rows: BoolArray) -> float:
+    """How many of these rows' groups are networks that lie over each other, or 0 if they are not.
+
+    They are if they share antennas, or have proper names and mingle, as districts do not.
+    """
+    metres, azimuths = metres[rows], azimuths[rows]
+    texts, group, sizes = np.unique(labels[rows], return_inverse=True, return_counts=True)
+    site = np.unique(metres.round(), axis=0, return_inverse=True)[1]
+    if len(sizes) < 2 or np.sort(sizes)[-2] < max(2, len(group) / 10):
+        return 0
+    groups_an_antenna = distinct(site, azimuths, group) / distinct(site, azimuths)
+    if np.isfinite(azimuths).all() and groups_an_antenna >= 1.5:
+        return groups_an_antenna
+    if len(texts) > 6 or any(re.search(DESCRIPTIVE_VALUE, t.strip(" *_-") or t) for t in texts):
+        return 0
+    shared = distinct(site, group)
+    if distinct(site) <= max(len(sizes), 3) or distinct(site) < shared > 0.6 * len(group):
+        return 0  # the names of sites, or of sectors
+    centres = np.array([metres[group == number].mean(axis=0) for number in range(len(sizes))])
+    nearest = np.linalg.norm(metres[:, None] - centres, axis=2).argmin(axis=1)
+    return float(np.mean(nearest != group) > 0.2)

@@ -8,20 +8,19 @@ import numpy as np
 
 from comp_env._support.checks import counted, real_number, whole_number
 from comp_env._support.types import FloatArray
+from comp_env.config import Config
 from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, checked_powers
 from comp_env.networks.readers.loaded import LoadedNetwork
 from comp_env.networks.readers.report import Report, listed, option
 from comp_env.networks.readers.sites import azimuths as aims
-from comp_env.networks.readers.sites.cells import Cells, distinct_rows, group_into_sites
-from comp_env.networks.readers.sites.coverage import LONGEST_REACH_M, Coverage
-from comp_env.networks.readers.sites.doubts import overlap, warn_of_sparse_sites
+from comp_env.networks.readers.sites.cells import Cells, distinct_rows, group_into_sites, overlap
 from comp_env.networks.readers.sites.region import Region, check_count, check_extent
-from comp_env.networks.readers.sites.site_list import SiteList
+from comp_env.networks.readers.sites.site_list import LONGEST_REACH_M, SiteList
 from comp_env.networks.readers.tables import filters
 from comp_env.networks.readers.tables.names import SITE_ROLES
 from comp_env.networks.readers.tables.positions import position_columns, read_positions
 from comp_env.networks.readers.tables.reader import read_table
-from comp_env.networks.readers.tables.table import Table
+from comp_env.networks.readers.tables.table import Table, distinct
 from comp_env.networks.recipes import remembered
 
 PAPER_LOSS_DB = 155.9
@@ -101,10 +100,10 @@ def from_sites(
     table.note_unused()
     sent = " to ".join(f"{dbm:.4g}" for dbm in sorted({powers.min(), powers.max()}))
     report.add("Budget", f"{sent} dBm a BS, noise {noise:g} dBm, loss {loss:g} dB at 1 km")
-    coverage = Coverage(cells, float(powers.max()) - noise - loss, min_snr_db, max_distance_m)
+    snr_at_1km_db = float(powers.max()) - noise - loss
     if loss == PAPER_LOSS_DB:
-        warn_of_sparse_sites(coverage, report)
-    return SiteList(coverage, report)
+        _warn_of_sparse_sites(cells, snr_at_1km_db, report)
+    return SiteList(cells, snr_at_1km_db, min_snr_db, max_distance_m, report)
 
 
 def _chosen_rows(
@@ -149,10 +148,26 @@ def _note_cells(cells: Cells, report: Report) -> None:
         f"{count:,} at {counted(int(cells.site.max()) + 1, 'site')}, {omni:,} omnidirectional, "
         f"over {east:.1f} km by {north:.1f} km",
     )
-    beams = np.column_stack([cells.site, np.nan_to_num(cells.azimuths_deg, nan=-1.0)])
-    if twins := count - len(np.unique(beams, axis=0)):
+    if twins := count - distinct(cells.site, np.nan_to_num(cells.azimuths_deg, nan=-1.0)):
         report.warn(
             f"the site and azimuth of {counted(twins, 'cell')} are those of an earlier one, so "
             f"their gains are equal. Choose one carrier with {option('where')}, or if they are "
             f"sectors without azimuths, say {option('sectors', 3)}."
+        )
+
+
+def _warn_of_sparse_sites(cells: Cells, snr_at_1km_db: float, report: Report) -> None:
+    """For the paper's budget, which was made for sites 500 m apart."""
+    sites = np.unique(cells.positions, axis=0)
+    distance = np.linalg.norm(sites[:, None] - sites, axis=2)
+    distance[distance < 100] = np.inf  # masts on one roof are no neighbours
+    spacing = np.median(distance.min(axis=1))
+    decades = np.log10(spacing / np.sqrt(3) / 1000)  # to the corner of a hexagon
+    edge_db = snr_at_1km_db - 10 * Config.path_loss_exponent * decades
+    if len(sites) > 2 and -np.inf < edge_db < -3:
+        report.warn(
+            f"its sites are about {spacing / 1000:.1f} km apart, where the default budget leaves "
+            f"{edge_db:.0f} dB of SNR at the cell edge: noise limits the rates, and CoMP gains "
+            f"little. For macro cells, say {option('path_loss_at_1km_db', 128.1)} and set "
+            "path_loss_exponent=3.76 (--set path_loss_exponent=3.76)."
         )
