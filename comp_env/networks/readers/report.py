@@ -33,11 +33,19 @@ class Report:
         """Record what is not used. Unless the user asked for that, they are warned."""
         self.add("Left out", f"{what}: {why}")
         if not expected:
-            warn_caller(f"{self.source}: left out {what}: {why}.")
+            self.notify(f"left out {what}: {why}.")
 
     def warn(self, text: str) -> None:
         self.add("Warning", text)
-        warn_caller(f"{self.source}: {text}")
+        self.notify(text)
+
+    def notify(self, text: str) -> None:
+        """Warn without a record, at the line that called the package, however deep the reader."""
+        level = 1
+        frame: FrameType | None = sys._getframe()
+        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+            level, frame = level + 1, frame.f_back
+        warnings.warn(f"{self.source}: {text}", NetworkWarning, stacklevel=level)
 
     def error(self, text: str, place: str = "") -> ValueError:
         return ValueError(f"{self.source}{', ' if place else ''}{place}: {text}")
@@ -97,12 +105,3 @@ def quoted(text: str) -> str:
 def _shell_word(word: str) -> str:
     plain = all(letter.isalnum() or letter in "=_-.,:/" for letter in word)
     return word if plain and word else f'"{word}"' if word.isprintable() else repr(word)
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the line that called into the package, however deep the reader is."""
-    level = 1
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, NetworkWarning, stacklevel=level)

@@ -16,7 +16,7 @@ from comp_env.networks.readers.arrays.opening import open_arrays
 from comp_env.networks.readers.channels import traps
 from comp_env.networks.readers.channels.recording import Recording, parse_axes
 from comp_env.networks.readers.loaded import FixedGains, LoadedNetwork
-from comp_env.networks.readers.report import Report, listed, option, warn_caller
+from comp_env.networks.readers.report import Report, listed, option
 from comp_env.networks.recipes import remembered
 
 FADINGS = ("recorded", "repeat", "rayleigh")
@@ -111,9 +111,9 @@ class RecordedChannels(FixedGains):
         if self._fading != "rayleigh" and (age := round(config.csi_ages[1])):
             first, later = (self._recording.block(0, i % self._recording.blocks) for i in (0, age))
             if self._recording.lengths["subcarrier"] > 1 or np.array_equal(first, later):
-                warn_caller(
-                    f"{self.report.source}: a delay has no meaning on subcarriers, or on a channel "
-                    f"that stays the same. Play snapshots, or say {option('fading', 'rayleigh')}."
+                self.report.notify(
+                    "a delay has no meaning on subcarriers, or on a channel that stays the same. "
+                    f"Play snapshots, or say {option('fading', 'rayleigh')}."
                 )
         return super().size(config)
 

@@ -12,7 +12,7 @@ from comp_env.networks.base import GRID_SETTINGS, Drop, Layout
 from comp_env.networks.propagation import mean_gain_db, shadowing_db
 from comp_env.networks.readers.link_budget import MAX_SNR_DB, POWER_OPTIONS
 from comp_env.networks.readers.loaded import LoadedNetwork, content_hash
-from comp_env.networks.readers.report import Report, option, warn_caller
+from comp_env.networks.readers.report import Report, option
 from comp_env.networks.readers.sites.cells import Cells
 
 REFERENCE_M = 1000.0
@@ -26,21 +26,26 @@ class SiteList(LoadedNetwork):
     """Fixed cells, with new UEs and shadowing in every drop. There is no wraparound."""
 
     def __init__(
-        self, cells: Cells, snr_db: float, min_snr_db: float, reach_m: float | None, report: Report
+        self,
+        cells: Cells,
+        reference_snr_db: float,
+        min_snr_db: float,
+        max_distance_m: float | None,
+        report: Report,
     ) -> None:
         self._cells = cells
         self._points = cells.positions @ np.array([1, 1j])  # (bs,), east + j·north, in metres
-        self._reference_snr_db = snr_db  # of the strongest cell, on boresight at REFERENCE_M
-        self._min_snr_db, self._max_distance_m = min_snr_db, reach_m
+        self._reference_snr_db = reference_snr_db  # the strongest cell's, on boresight at 1 km
+        self._min_snr_db, self._max_distance_m = min_snr_db, max_distance_m
         arrays = [cells.positions, np.nan_to_num(cells.azimuths_deg, nan=-1.0)]
         own_powers = [cells.powers_db] if cells.powers_db.any() else []
         description = {
             "kind": "sites",
             "sha256": content_hash(*arrays, *own_powers),
             "bss": len(cells.site),
-            "snr_at_1km_db": round(snr_db, 9),
+            "snr_at_1km_db": round(reference_snr_db, 9),
             "min_snr_db": min_snr_db,
-            "max_distance_m": reach_m,
+            "max_distance_m": max_distance_m,
         }
         super().__init__(report, description)
 
@@ -61,10 +66,9 @@ class SiteList(LoadedNetwork):
                 f"{MAX_SNR_DB:g} dB. Check {_BUDGET_OPTIONS}."
             )
         if 0 < (extent := np.ptp(self._cells.positions, axis=0).max()) < 4 * least:
-            warn_caller(
-                f"{self.report.source}: the sites span only {extent:.3g} m, but no UE comes nearer "
-                f"to its cell than min_distance_m={least:g}. Lower that setting, or check "
-                f"{option('coordinates')}."
+            self.report.notify(
+                f"the sites span only {extent:.3g} m, but no UE comes nearer to its cell than "
+                f"min_distance_m={least:g}. Lower that setting, or check {option('coordinates')}."
             )
         bss = len(self._cells.site)
         return bss * config.ues_per_bs, bss
