@@ -7,16 +7,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from comp_env.networks.readers.gains.doubts import NAME_THE_BSS, NAME_THE_RANKS, refuse_other_shapes
+from comp_env._support.checks import counted
+from comp_env._support.types import Gains
 from comp_env.networks.readers.gains.quantities import Scale
-from comp_env.networks.readers.report import listed, option, quoted
+from comp_env.networks.readers.link_budget import decibels
+from comp_env.networks.readers.report import Report, listed, option, quoted
 from comp_env.networks.readers.tables import names
 from comp_env.networks.readers.tables.header import LEVELS
-from comp_env.networks.readers.tables.names import Roles, family, natural_order
+from comp_env.networks.readers.tables.names import NUMBERED_BS, Roles, family, natural_order
 from comp_env.networks.readers.tables.numbers import is_missing, readings
 from comp_env.networks.readers.tables.table import VARIED, Table
 
 _SAMPLE_ROWS = 200
+_NAME_THE_BSS = f"Name the BSs' columns with {option('bs_columns')}; '*' takes them all."
+_NAME_THE_RANKS = f"For ranked cells, say {option('columns', {'bs': '*PCI*', 'value': '*RSRP*'})}."
+_RANKED_VALUE = re.compile(r"neighbo|^(?:n[bc]?r?|top|best)#[a-z]|[a-z](?:top|best)#")
 
 
 def gain_roles(scale: Scale) -> Roles:
@@ -97,16 +102,16 @@ def _detected(table: Table, scale: Scale) -> list[int]:
     telling = [m for m in numbered if re.search(scale.quantity.names, family(table.names[m[0]]))]
     numbered = telling or numbered
     found = listed(table.names[i] for i in candidates)
-    remedies = f"{NAME_THE_BSS} {NAME_THE_RANKS}"
+    remedies = f"{_NAME_THE_BSS} {_NAME_THE_RANKS}"
     if len(numbered) > 1:
         raise table.report.error(f"the columns {found} are of several kinds. {remedies}")
     columns = numbered[0] if numbered else candidates
     if len({table.names[i] for i in columns}) == len(columns):
-        refuse_other_shapes(table, columns)
+        _refuse_other_shapes(table, columns)
     if others := listed(table.names[i] for i in candidates if i not in columns):
         table.report.warn(f"the numbers under {others} were not taken for a BS's. {remedies}")
     elif (not numbered and len(columns) > 1) or (columns[0] == 0 and _counts_rows(table)):
-        table.report.warn(f"each of the columns {found} was taken for a BS. {NAME_THE_BSS}")
+        table.report.warn(f"each of the columns {found} was taken for a BS. {_NAME_THE_BSS}")
     return columns
 
 
@@ -135,3 +140,46 @@ def _counts_rows(table: Table) -> bool:
     """Whether the first column runs 0, 1, 2, … or 1, 2, 3, …"""
     counts = [min(readings(text), default=np.nan) for text in table.fields[:_SAMPLE_ROWS, 0]]
     return len(counts) > 2 and counts[0] in (0, 1) and bool((np.diff(counts) == 1).all())
+
+
+def _refuse_other_shapes(table: Table, columns: list[int]) -> None:
+    """Stop if a wide table's columns are UEs, or ranks that no ids go with."""
+    kinds = [family(table.names[i]) for i in columns]
+    subject = f"the columns {listed(table.names[i] for i in columns)} seem to"
+    of_ues = all(re.match("(?:ue|user)#", kind) for kind in kinds)
+    if of_ues or (not any(map(NUMBERED_BS.search, kinds)) and _rows_are_bss(table)):
+        raise table.report.error(
+            f"{subject} be UEs, where each UE needs a row and each BS a column. Transpose the "
+            f"table. Otherwise: {_NAME_THE_BSS}"
+        )
+    ids = set(table.matching(r"(?=.*\d).*(?:pci|cellid).*"))
+    if any(map(_RANKED_VALUE.search, kinds)) or (ids and ids.isdisjoint(columns)):
+        raise table.report.error(
+            f"{subject} rank each row's neighbours, but each value needs its cell's id. "
+            f"{_NAME_THE_RANKS} Otherwise: {_NAME_THE_BSS}"
+        )
+
+
+def _rows_are_bss(table: Table) -> bool:
+    """Whether each row has a BS of its own, which a column of serving cells seldom gives."""
+    if table.find("ue") is not None:
+        return False
+    if (column := table.find("bs")) is not None:
+        return len(set(table.texts(column))) == len(table)
+    labels = set(table.texts(0))
+    return len(labels) == len(table) and all(NUMBERED_BS.match(family(text)) for text in labels)
+
+
+def warn_of_shape(gain: Gains, report: Report) -> None:
+    """For columns that nothing names as BSs."""
+    ues, bss = gain.shape
+    confirm = f"If each column is a BS, say {option('bs_columns', '*')}."
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(decibels(gain), axis=1)
+    if bss >= max(2.5 * ues, 8):
+        shape = f"{counted(ues, 'UE')} and {bss:,} BSs"
+        report.warn(f"with {shape}, it seems transposed: each UE needs a row. {confirm}")
+    elif ues >= 10 and bss > 2 and not (steps > 0).any():
+        first = steps[np.isfinite(steps[:, 0]), 0]
+        if len(first) and np.ptp(first) > 3:
+            report.warn(f"every row falls from left to right, as if columns were ranks. {confirm}")

@@ -7,7 +7,8 @@ import numpy as np
 
 from comp_env._support.checks import real_number, suggestion, whole_number
 from comp_env._support.types import BoolArray, FloatArray, Gains
-from comp_env.networks.readers.link_budget import DEFAULT_BUDGET, MAX_SNR_DB, checked_powers
+from comp_env.networks.readers import link_budget
+from comp_env.networks.readers.link_budget import DEFAULT_BUDGET, MAX_SNR_DB, decibels
 from comp_env.networks.readers.report import Report, option, quoted
 from comp_env.networks.readers.tables.names import column_key
 
@@ -56,7 +57,7 @@ class Scale:
             raise ValueError(f"quantity cannot be {name!r}. {suggestion(name, QUANTITIES)}")
         self.name = name.lower()
         self.quantity = QUANTITIES[self.name]
-        power, noise = checked_powers(bs_power_dbm, noise_dbm)
+        power, noise = link_budget.checked_powers(bs_power_dbm, noise_dbm)
         count = whole_number("total_subcarriers", subcarriers, 1, 10**6)
         self.budget = dict(zip(_DEFAULTS, (power, noise, count), strict=True))
         # RSRP is the power in one subcarrier, and the noise that of the whole band.
@@ -88,7 +89,7 @@ class Scale:
             gain[heard] = 10 ** ((sign * values[heard] + self._offset_db) / 10)
         return gain, invalid
 
-    def values(self, snr_db: FloatArray) -> FloatArray:
+    def _values(self, snr_db: FloatArray) -> FloatArray:
         """The table's own values for these SNRs."""
         level = (self._sign * (snr_db - self._offset_db)).round(4) + 0.0
         return 10 ** (level / 10) if self.quantity.unit == "linear" else level
@@ -118,6 +119,27 @@ class Scale:
         if (re.search("rsrp|rsrq|si?nr|pathloss", key) and not own) or unit in units:
             stated = option("quantity", self.name)
             report.warn(f"column {quoted(name)} does not sound like {stated}, as which it is read.")
+
+    def warn_of_placeholder(self, gain: Gains, report: Report) -> None:
+        """0, or a floor near the noise, where far more links have it than the values next to it."""
+        sample = gain[:: 1 + gain.size // 10**6]
+        levels, counts = np.unique(decibels(sample[sample > 0]).round(6), return_counts=True)
+        if len(levels) <= 3:
+            return
+        values = self._values(levels)
+        floor = [0] if levels[0] < 0 or values[0] <= -120 else []
+        for i in [*np.flatnonzero(values == 0), *floor]:
+            gaps = np.abs(levels - levels[i])
+            near = gaps.argsort()[1:5]
+            alone = values[i] in (0, -140) and gaps[near[0]] >= 10 and counts[i] > 1
+            if alone or counts[i] >= max(3 + 2 * counts[near].max(), counts.sum() / 100):
+                share, value = counts[i] / counts.sum(), values[i].item()
+                report.warn(
+                    f"{share:.0%} of the links are exactly {value:g}, which was taken as measured. "
+                    f"If it means unheard, say {option('unheard', value)}; if not, "
+                    f"{option('unheard', [])}."
+                )
+                return
 
     def note(self, report: Report) -> None:
         used = [f"{name}={self.budget[name]:g}" for name in self.quantity.options]

@@ -9,9 +9,9 @@ import numpy as np
 
 from comp_env._support.checks import counted, switch
 from comp_env._support.types import Gains
+from comp_env.networks.readers import link_budget
 from comp_env.networks.readers.arrays.opening import ARRAY_SUFFIXES, open_arrays
-from comp_env.networks.readers.gains import doubts
-from comp_env.networks.readers.gains.columns import gain_roles
+from comp_env.networks.readers.gains.columns import gain_roles, warn_of_shape
 from comp_env.networks.readers.gains.matrix import Links, table_links
 from comp_env.networks.readers.gains.quantities import LTE_SUBCARRIERS, Scale
 from comp_env.networks.readers.gains.ranked import keep_serving_carrier, stack_ranks
@@ -95,11 +95,11 @@ def from_gains(
     report.add("BSs", listed(links.bs_names))
     scale.note(report)
     gain = _heard(links, report)
-    doubts.check_links(gain, scale, report)
+    _check_links(gain, scale, report)
     if bs_columns is None and not links.labelled:
-        doubts.warn_of_shape(gain, report)
+        warn_of_shape(gain, report)
     if unheard is None:
-        doubts.warn_of_placeholder(gain, scale, report)
+        scale.warn_of_placeholder(gain, report)
     description = {"kind": "gains", "sha256": content_hash(decibels(gain))}
     network = FixedGains(gain[None], ues_per_drop, report, description)
     if len(set(links.sites)) < len(links.sites):
@@ -155,3 +155,17 @@ def _heard(links: Links, report: Report) -> Gains:
         what = f"{counted(len(rows), 'UE')} ({'rows' if rows[1:] else 'row'} {listed(rows, 4)})"
         report.leave_out(what, "no BS is heard")
     return links.gain[hears]
+
+
+def _check_links(gain: Gains, scale: Scale, report: Report) -> None:
+    """Their SNRs must be believable, and UEs must hear more than their own cell."""
+    remedy = f"Check {' and '.join(map(option, ('quantity', *scale.quantity.options)))}."
+    link_budget.check_highest_snr(gain, report, remedy)
+    link_budget.warn_of_odd_snrs(gain, report, remedy)
+    share = np.mean(np.count_nonzero(gain, axis=1) == 1)
+    if len(gain) > 3 and np.count_nonzero(gain.any(axis=0)) > 1 and share >= 0.9:
+        who = "each UE hears" if share == 1 else f"{int(100 * share)}% of the UEs hear"
+        report.warn(
+            f"{who} one cell only, as in a log of the serving cell, so there is no interference "
+            "for CoMP to remove. Add the neighbours' values, or use a site list (--sites)."
+        )
