@@ -12,9 +12,9 @@ from comp_env.networks.readers.tables.numbers import identity, is_missing
 from comp_env.networks.readers.tables.table import CONSTANT, Table, distinct
 
 
-def number_bss(table: Table, column: int, ranked: int) -> tuple[list[str], list[str], IntArray]:
+def number_bss(table: Table, column: int) -> tuple[list[str], list[str], IntArray]:
     """The BSs' names in natural order, their sites' names, and each row's BS."""
-    texts, of_links = table.texts(column), range(len(table.names))[-ranked:]
+    texts = table.texts(column)
     if (site := table.chosen.get("site")) is not None:
         texts = np.vectorize(identity, [object])(table.texts(site)) + "/" + texts
     ids = {text: identity(text) for text in dict.fromkeys(texts)}
@@ -22,14 +22,19 @@ def number_bss(table: Table, column: int, ranked: int) -> tuple[list[str], list[
     number = {key: i for i, key in enumerate(ordered)}
     bs = np.array([number[ids[text]] for text in texts])
     first = np.unique(bs, return_index=True)[1]
-    if table.chosen.get("site", 0) is not None and (ranked or "bs" not in table.chosen):
-        _check_named_scopes(table, column, first[bs], of_links)
-    return texts[first].tolist(), _site_names(table, bs, first, of_links), bs
+    if table.chosen.get("site", 0) is not None and (table.ranked or "bs" not in table.chosen):
+        _check_named_scopes(table, column, first[bs])
+    return texts[first].tolist(), _site_names(table, bs, first), bs
 
 
-def _site_names(table: Table, bs: IntArray, first: IntArray, among: range) -> list[str]:
+def _of_links(table: Table, columns: list[int]) -> list[int]:
+    """Those that describe a row's own link: in a table that came in ranks, only the ranked ones."""
+    return [i for i in columns if not table.ranked or i >= len(table.names) - table.ranked]
+
+
+def _site_names(table: Table, bs: IntArray, first: IntArray) -> list[str]:
     """Of each BS, or [] if no column gives every BS one site. A carrier is no site."""
-    named = [i for i in table.matching(names.SITE_ID, CONSTANT) if i in among]
+    named = _of_links(table, table.matching(names.SITE_ID, CONSTANT))
     site = table.chosen.get("site", max(named, key=table.variety.__getitem__, default=None))
     carriers = table.matching(names.CARRIER)
     if site is None or site in carriers or distinct(bs, table.codes(site)) > len(first):
@@ -38,9 +43,9 @@ def _site_names(table: Table, bs: IntArray, first: IntArray, among: range) -> li
     return [f"of BS {i}" if is_missing(text) else identity(text) for i, text in texts]
 
 
-def _check_named_scopes(table: Table, column: int, first: IntArray, among: range) -> None:
+def _check_named_scopes(table: Table, column: int, first: IntArray) -> None:
     """Sector numbers and PCIs recur across sites and carriers. `first` is each BS's first row."""
-    for scope in sorted(set(table.matching(names.BS_SCOPE)).intersection(among) - {column}):
+    for scope in sorted(set(_of_links(table, table.matching(names.BS_SCOPE))) - {column}):
         if (differs := (codes := table.codes(scope)) != codes[first]).any():
             row, name = differs.argmax(), table.names[scope]
             text = f"this BS has another {quoted(name)} in row {table.numbers[first[row]]}, so its"
@@ -49,16 +54,14 @@ def _check_named_scopes(table: Table, column: int, first: IntArray, among: range
             raise table.error(f"{text} id may stand for several. {remedy}", row, column)
 
 
-def check_local_ids(
-    table: Table, column: int, ranked: int, ue: IntArray, bs: IntArray, gain: Gains
-) -> None:
+def check_local_ids(table: Table, column: int, ue: IntArray, bs: IntArray, gain: Gains) -> None:
     """Small ids that recur under each value of an unknown column may count a site's cells."""
     small = all(re.fullmatch(r"[12]?\d?\d|[a-z]", identity(t)) for t in set(table.texts(column)))
     settled = "site" in table.chosen and table.chosen["site"] not in table.matching(names.CARRIER)
     if settled or not small or column in table.matching(names.GLOBAL_ID):
         return
-    doubts, among = {}, range(len(table.names))[-ranked:]
-    for scope in set(table.unknown()).intersection(among) - set(table.matching(names.BS_SCOPE)):
+    doubts = {}
+    for scope in set(_of_links(table, table.unknown())) - set(table.matching(names.BS_SCOPE)):
         texts = {t.strip() for t in set(table.fields[:10_000, scope]) if not is_missing(t)}
         if texts <= {"0", "1"} or any(re.match(r"-\d|\d*[.,]0*[1-9]|.*\d:\d\d", t) for t in texts):
             continue  # flags, measurements and times

@@ -32,10 +32,9 @@ class Links:
 
 
 def table_links(
-    table: Table, ranked: int, scale: Scale, bs_columns: str | Sequence[str] | None, average: bool
+    table: Table, scale: Scale, bs_columns: str | Sequence[str] | None, average: bool
 ) -> Links:
-    """If the table came in ranks, its last `ranked` columns describe each row's own link."""
-    _ignore_constant_ue(table, ranked > 0 or bs_columns is not None)
+    _ignore_constant_ue(table, table.ranked > 0 or bs_columns is not None)
     value = long_value_column(table) if bs_columns is None else None
     if value is None:
         if (is_total := _totals(table, table.find("ue") or 0)).sum() == 1 < len(table):
@@ -48,16 +47,16 @@ def table_links(
         sites = [name.rsplit(LEVELS, 1)[0] for name in bs_names]
         bs: IntArray = np.broadcast_to(np.arange(len(columns)), (len(table), len(columns)))
     else:
-        columns, (identifying, bs_column) = [value], _link_columns(table, value, ranked > 0)
-        bs_names, sites, bs = bs_ids.number_bss(table, bs_column, ranked)
+        columns, (identifying, bs_column) = [value], _link_columns(table, value)
+        bs_names, sites, bs = bs_ids.number_bss(table, bs_column)
     ue = _number_ues(table, identifying)
     scale.check_name(table.names[columns[0]], table.units[columns[0]], table.report)
     gain = np.column_stack([_column_gains(table, column, scale) for column in columns])
-    if ranked and not average and distinct(ue, bs, gain[:, 0]) > distinct(ue, bs):
+    if table.ranked and not average and distinct(ue, bs, gain[:, 0]) > distinct(ue, bs):
         ue = _number_ues(table, [])
         table.report.add("UEs", "one for each row, since a place or an id recurs with new values")
     if value is not None:
-        bs_ids.check_local_ids(table, bs_column, ranked, ue, bs, gain[:, 0])
+        bs_ids.check_local_ids(table, bs_column, ue, bs, gain[:, 0])
         filters.warn_of_mixed_carriers(table)
         if "bs_power_dbm" in scale.quantity.options:
             common = scale.budget["bs_power_dbm"]
@@ -88,11 +87,11 @@ def _ignore_constant_ue(table: Table, row_is_ue: bool) -> None:
             table.chosen.setdefault("ue", ue if ue in table.filtered else None)
 
 
-def _link_columns(table: Table, value: int, ranked: bool) -> tuple[list[int], int]:
+def _link_columns(table: Table, value: int) -> tuple[list[int], int]:
     """The columns that tell a long table's UEs apart, and the column of its BSs."""
     ue, bs = table.find("ue"), table.find("bs")
     identifying = {"ue": ue} if ue is not None else position_columns(table)
-    if ranked and identifying is None:
+    if table.ranked and identifying is None:
         identifying = {}  # each of the file's rows is a UE
     if bs is None or identifying is None:
         role = "bs" if bs is None else "ue"

@@ -21,8 +21,8 @@ _NO_CELL = ("-1", "-1.0")
 _GNETTRACK = (r"psc|ncell\d+", r"level|nrxlev\d+")  # its names for the PCIs, and for the RSRPs
 
 
-def stack_ranks(table: Table, scale: Scale, patterns: Mapping[str, str]) -> tuple[Table, int]:
-    """The table with a row for each link, and how many of its last columns were ranked, or 0."""
+def stack_ranks(table: Table, scale: Scale, patterns: Mapping[str, str]) -> Table:
+    """The table with a row for each link, or as it is if it has no ranks."""
     if patterns:
         ids, values = (_by_rank(table, table.like(patterns.get(r, ""))) for r in ("bs", "value"))
     elif table.matching("psc", CONSTANT) and table.matching("ncell1") and table.matching("nrxlev1"):
@@ -33,7 +33,7 @@ def stack_ranks(table: Table, scale: Scale, patterns: Mapping[str, str]) -> tupl
     if len(ids) != len(values):
         raise table.report.error(f"{option('columns')} must match as many ids as values.")
     if not ids or (not patterns and _is_long(table, ids)):
-        return table, 0
+        return table
     found = [listed((table.names[i] for i in columns), 3) for columns in (ids, values)]
     table.report.add("Ranks", "ids under {}; values under {}".format(*found))
     rest = [i for i in range(len(table.names)) if i not in ids + values]
@@ -55,10 +55,11 @@ def stack_ranks(table: Table, scale: Scale, patterns: Mapping[str, str]) -> tupl
         units=[table.units[i] for i in rest + [stack[0] for stack in stacks]],
         fields=np.hstack([table.fields[:, rest][row], links[row, rank]]),
         numbers=table.numbers[row],
+        ranked=len(stacks),
     )
     stacked.chosen = {r: rest.index(i) if i in rest else None for r, i in table.chosen.items()}
     stacked.chosen |= {"bs": len(stacked.names) - 2, "value": len(stacked.names) - 1}
-    return stacked, len(stacks)
+    return stacked
 
 
 def keep_serving_carrier(table: Table) -> None:

@@ -77,12 +77,12 @@ def from_gains(
     if Path(source).suffix.lower() not in ARRAY_SUFFIXES if is_path else is_data_frame(source):
         roles = gain_roles(scale)
         table = read_table(source, roles, skip_invalid, encoding, decimal, header_row, sheet)
-        table, ranked = _with_roles(table, columns, scale if bs_columns is None else None)
+        table = _with_roles(table, columns, scale if bs_columns is None else None)
         keep_where(table, where)
-        if ranked and table.matching("psc"):
+        if table.ranked and table.matching("psc"):
             keep_serving_carrier(table)
         report = table.report
-        links = table_links(table, ranked, scale, bs_columns, average_duplicates)
+        links = table_links(table, scale, bs_columns, average_duplicates)
         idle: dict[str, object] = {"variable": variable}
     else:
         report, links = _array_links(source, variable, scale, skip_invalid)
@@ -108,17 +108,17 @@ def from_gains(
     return network
 
 
-def _with_roles(table: Table, columns: Any, scale: Scale | None) -> tuple[Table, int]:
+def _with_roles(table: Table, columns: Any, scale: Scale | None) -> Table:
     """Choose the user's columns, and with a `scale`, stack the table's ranks if it has any."""
-    given, ranked = dict(columns) if isinstance(columns, Mapping) else {}, 0
+    given = dict(columns) if isinstance(columns, Mapping) else {}
     patterns = {role: str(name) for role, name in given.items() if len(table.like(str(name))) > 1}
     site = {"site": given.pop("site")} if "site" in given else {}  # it may be a stacked column
     single = {role: name for role, name in given.items() if role not in patterns}
     table.choose(single if isinstance(columns, Mapping) else columns)
     if scale is not None and table.chosen.get("value") is None:
-        table, ranked = stack_ranks(table, scale, patterns)
+        table = stack_ranks(table, scale, patterns)
     table.choose(site)
-    return table, ranked
+    return table
 
 
 def _array_links(

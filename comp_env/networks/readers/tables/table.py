@@ -45,6 +45,7 @@ class Table:
     separator: str
     decimal: str | None  # the mark that the user gave, if any
     skip_invalid: bool
+    ranked: int = 0  # if it came in ranks, so many last columns describe each row's own link
 
     def __post_init__(self) -> None:
         self._keys = [column_key(name) for name in self.names]
