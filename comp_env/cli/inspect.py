@@ -10,8 +10,7 @@ from comp_env.cli.network_options import network_options
 from comp_env.cli.options import env_option, first_drop_option, settings_option
 from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
-from comp_env.networks.readers.inspection.picture import save_map, text_map
-from comp_env.networks.readers.inspection.summary import drop_summary, reading_summary, title
+from comp_env.networks.readers.inspection import drop_summary, reading_summary, save_map, text_map
 from comp_env.registration import ID_SETTINGS
 from comp_env.simulation.scenario import build_scenario
 
@@ -39,5 +38,5 @@ def command(
     if drop.layout is not None:
         click.echo(f"\n{text_map(drop.layout)}")
     if map_path is not None:
-        save_map(drop, map_path, title(network))
+        save_map(drop, map_path, network)
         click.echo(f"\nWrote {map_path}")

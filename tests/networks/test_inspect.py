@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from comp_env.cli import inspect, main
 from comp_env.episodes import drop_seed
 from comp_env.networks import Layout, from_sites
-from comp_env.networks.readers.inspection.picture import text_map
+from comp_env.networks.readers.inspection import text_map
 from comp_env.networks.spec import READERS, keywords
 
 SITES = """Cell X,Cell Y,Azimute,EARFCN

@@ -1,1 +1,0 @@
-"""Showing a network before a long run: a summary and a map."""
