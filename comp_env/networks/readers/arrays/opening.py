@@ -9,9 +9,10 @@ from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 import numpy as np
+from numpy.typing import NDArray
 
+from comp_env._support.checks import require
 from comp_env.networks.readers.arrays import stored
-from comp_env.networks.readers.arrays.matlab import open_matlab
 from comp_env.networks.readers.arrays.stored import StoredArray
 from comp_env.networks.readers.report import Report, listed, option
 from comp_env.networks.readers.tables.names import natural_order
@@ -19,6 +20,8 @@ from comp_env.networks.readers.tables.names import natural_order
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 MAP_FROM_BYTES = 4_000_000
 _NO_VARIABLES = f"{option('variable')} applies to .npz and .mat files only."
+_CLASSES = ("double", "single", "cell", "int", "uint")  # of MATLAB's variables
+_NOT_ARRAYS = f"each cell must hold a full array of numbers. {stored.FROM_STRUCTS}"
 
 
 def open_arrays(source: Any, variable: str | None, *, numbered: bool = False) -> StoredArray:
@@ -81,7 +84,7 @@ def _open_file(path: Path, variable: str | None, numbered: bool) -> StoredArray:
         if start.startswith(b"PK"):
             return _open_npz(path, variable, numbered, report)
         if start.startswith(b"MATLAB"):
-            return open_matlab(path, variable, report)
+            return _open_matlab(path, variable, report)
     raise report.error(
         "it is not a .npy, .npz or .mat file. Save it with numpy.save, or in MATLAB or Octave "
         "with save -v7 or -v7.3. Pickles are never loaded."
@@ -120,3 +123,80 @@ def _npy_header(archive: ZipFile, member: str) -> tuple[tuple[int, ...], int]:
         read_header = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
     return shape, math.prod(shape) * dtype.itemsize
+
+
+def _open_matlab(path: Path, variable: str | None, report: Report) -> StoredArray:
+    """A numeric array or a cell array of them, with its axes in MATLAB's order.
+
+    SciPy reads files up to v7, and h5py those of v7.3, which are HDF5.
+    """
+    from scipy.io import matlab
+
+    try:
+        is_hdf5 = matlab.matfile_version(path)[0] == 2
+        array = (_load_hdf5 if is_hdf5 else _load_v7)(path, variable, report)
+    except (matlab.MatReadError, IndexError, KeyError) as error:
+        raise OSError(error) from None
+    if array.dtype != object:
+        return StoredArray([array], (), report, matlab=True)
+    cells = [_unwrapped(cell, report) for cell in array.flat]
+    return StoredArray(cells, array.shape, report, matlab=True)
+
+
+def _unwrapped(cell: Any, report: Report) -> NDArray[Any]:
+    """A cell's array. DeepMIMO 2 and 3 hold it as `user{ue}.channel`, with the UEs first."""
+    fields = getattr(cell, "dtype", np.dtype(object)).names or ()
+    if "user" in fields and cell.size == 1:
+        users = [_unwrapped(user, report) for user in np.ravel(cell["user"].item())]
+        return StoredArray(users, (len(users),), report)[(slice(None),)]
+    if "channel" in fields and cell.size == 1:
+        return _unwrapped(cell["channel"].item() if cell.shape else cell["channel"], report)
+    if fields or not isinstance(cell, np.ndarray) or cell.dtype == object:
+        raise report.error(_NOT_ARRAYS)
+    return cell
+
+
+def _load_v7(path: Path, variable: str | None, report: Report) -> NDArray[Any]:
+    from scipy.io import loadmat, whosmat
+
+    stored.check_loaded_size(path.stat().st_size, report)
+    listing = whosmat(path, appendmat=False)
+    shapes = {name: shape for name, shape, kind in listing if kind.startswith(_CLASSES)}
+    cells = [name for name, _, kind in listing if kind == "cell"]
+    name = stored.choose_variable(shapes, variable, report, cells)
+    stored.check_loaded_size(8 * math.prod(shapes[name]), report)
+    array: NDArray[Any] = loadmat(path, appendmat=False, variable_names=[name])[name]
+    return array
+
+
+def _load_hdf5(path: Path, variable: str | None, report: Report) -> NDArray[Any]:
+    h5py = require("h5py", "networks")
+    with h5py.File(path, "r") as file:
+        kinds = {name: _class_of(item) for name, item in file.items() if hasattr(item, "shape")}
+        shapes = {n: file[n].shape[::-1] for n, kind in kinds.items() if kind.startswith(_CLASSES)}
+        cells = [name for name, kind in kinds.items() if kind == "cell"]
+        item = file[name := stored.choose_variable(shapes, variable, report, cells)]
+        if name not in cells:
+            stored.check_loaded_size(item.nbytes, report)
+            return _in_matlab_order(item)
+        references = item[()].T
+        members = [file[reference] for reference in references.flat]
+        if not all(hasattr(m, "shape") and _class_of(m).startswith(_CLASSES) for m in members):
+            raise report.error(_NOT_ARRAYS)
+        stored.check_loaded_size(sum(member.nbytes for member in members), report)
+        return np.fromiter(map(_in_matlab_order, members), object).reshape(references.shape)
+
+
+def _class_of(item: Any) -> str:
+    if item.attrs.get("MATLAB_empty"):  # it then stores its shape in place of values
+        return "empty"
+    name = item.attrs.get("MATLAB_class", "double")
+    return name.decode() if isinstance(name, bytes) else str(name)
+
+
+def _in_matlab_order(item: Any) -> NDArray[Any]:
+    """HDF5 has MATLAB's axes in reverse, and complex numbers as pairs."""
+    values = np.asarray(item[()])
+    if values.dtype.names == ("real", "imag"):
+        values = values["real"] + 1j * values["imag"]
+    return values.T
