@@ -14,11 +14,10 @@ from comp_env.networks.readers.gains.quantities import Scale
 from comp_env.networks.readers.loaded import MAX_LINKS
 from comp_env.networks.readers.report import listed, option, quoted
 from comp_env.networks.readers.tables import filters
-from comp_env.networks.readers.tables.degrees import fraction_columns
 from comp_env.networks.readers.tables.header import LEVELS
 from comp_env.networks.readers.tables.names import NUMBERED_BS, TOTAL, column_key, family
 from comp_env.networks.readers.tables.numbers import identity, is_missing, parse_small_number
-from comp_env.networks.readers.tables.positions import position_columns
+from comp_env.networks.readers.tables.positions import fraction_columns, position_columns
 from comp_env.networks.readers.tables.table import CONSTANT, Table, distinct
 
 
