@@ -6,12 +6,6 @@ from comp_env._support.types import ComplexArray, FloatArray, IntArray
 from comp_env.config import Config
 
 
-def sector_pattern_db(off_boresight_deg: FloatArray, config: Config) -> FloatArray:
-    """A(θ) = −min{12 (θ/θ_3dB)², A_s}."""
-    attenuation = 12.0 * (off_boresight_deg / config.beamwidth_deg) ** 2
-    return -attenuation.clip(max=config.max_attenuation_db)
-
-
 def mean_gain_db(
     offset: ComplexArray, azimuth_deg: FloatArray, reference_m: float, config: Config
 ) -> FloatArray:
@@ -24,8 +18,9 @@ def mean_gain_db(
     path_db = 10.0 * config.path_loss_exponent * np.log10(reference_m / distance)
     bearing_deg = 90.0 - np.angle(offset, deg=True)
     off_boresight_deg = (bearing_deg - azimuth_deg + 180.0) % 360.0 - 180.0
-    pattern_db = sector_pattern_db(np.nan_to_num(off_boresight_deg), config)
-    return np.asarray(path_db + pattern_db)
+    # The sector pattern, A(θ) = −min{12 (θ/θ_3dB)², A_s}.
+    attenuation_db = 12.0 * (np.nan_to_num(off_boresight_deg) / config.beamwidth_deg) ** 2
+    return np.asarray(path_db - attenuation_db.clip(max=config.max_attenuation_db))
 
 
 def shadowing_db(

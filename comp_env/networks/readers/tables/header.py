@@ -120,9 +120,7 @@ def _find_header(rows: list[list[str]], roles: Roles, report: Report) -> int | N
     above = itertools.takewhile(lambda i: not any(map(readings, full[i])), full)
     if worded := [i for i in above if _could_be_names(full[i]) and not _is_units_row(full[i])]:
         return max(reversed(worded), key=filled.__getitem__)
-    first = min(full, default=None)
-    if first is None:
-        return None
+    first = min(full)
     row = full[first]
     # Ids that were held as floats read 101.0, and stand out only where the values have fractions.
     if any(re.search(r"[.,]0*[1-9]", field) for below in full.values() for field in below):
