@@ -1,4 +1,4 @@
-"""A stored array, seen with the simulator's axes. The user or a tool's preset names its own."""
+"""A stored array, seen with the simulator's axes. The user, or a preset, names the stored axes."""
 
 import hashlib
 import math

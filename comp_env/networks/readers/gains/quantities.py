@@ -8,7 +8,6 @@ import numpy as np
 from comp_env._support.checks import real_number, suggestion, whole_number
 from comp_env._support.types import BoolArray, FloatArray, Gains
 from comp_env.networks.readers import link_budget
-from comp_env.networks.readers.link_budget import DEFAULT_BUDGET, MAX_SNR_DB, decibels
 from comp_env.networks.readers.report import Report, option, quoted
 from comp_env.networks.readers.tables.names import column_key
 
@@ -28,17 +27,17 @@ class Quantity:
 _PATH_LOSS = "pathloss|couplingloss|loss|pl|attenuation"
 _PATH_GAIN = "pathgain|channelgain|gain|pg"
 _POWER = "rxpower|receivedpower|rxlev|rssi|rss|power|prx"
-_BOTH = tuple(DEFAULT_BUDGET)
+_BOTH = tuple(link_budget.DEFAULT_BUDGET)
 QUANTITIES = {
     "path_loss_db": Quantity("path loss", "db", 10, 300, _PATH_LOSS, _BOTH),
     "path_gain_db": Quantity("path gain", "db", -300, -10, _PATH_GAIN, _BOTH),
     "path_gain_linear": Quantity("path gain", "linear", 0, 0.1, _PATH_GAIN, _BOTH),
     "rsrp_dbm": Quantity("RSRP", "dbm", -250, -1, "rsrp", ("noise_dbm", "total_subcarriers")),
     "rx_power_dbm": Quantity("received power", "dbm", -250, 30, _POWER, ("noise_dbm",)),
-    "snr_db": Quantity("SNR", "db", -200, MAX_SNR_DB, "snr"),
-    "snr_linear": Quantity("SNR", "linear", 0, 10 ** (MAX_SNR_DB / 10), "snr"),
+    "snr_db": Quantity("SNR", "db", -200, link_budget.MAX_SNR_DB, "snr"),
+    "snr_linear": Quantity("SNR", "linear", 0, 10 ** (link_budget.MAX_SNR_DB / 10), "snr"),
 }
-_DEFAULTS = DEFAULT_BUDGET | {"total_subcarriers": LTE_SUBCARRIERS}
+_DEFAULTS = link_budget.DEFAULT_BUDGET | {"total_subcarriers": LTE_SUBCARRIERS}
 _UNIT_NAMES = {"db": "dB", "dbm": "dBm", "linear": "(linear)"}
 
 
@@ -123,7 +122,8 @@ class Scale:
     def warn_of_placeholder(self, gain: Gains, report: Report) -> None:
         """0, or a floor near the noise, where far more links have it than the values next to it."""
         sample = gain[:: 1 + gain.size // 10**6]
-        levels, counts = np.unique(decibels(sample[sample > 0]).round(6), return_counts=True)
+        heard_db = link_budget.decibels(sample[sample > 0]).round(6)
+        levels, counts = np.unique(heard_db, return_counts=True)
         if len(levels) <= 3:
             return
         values = self._values(levels)

@@ -15,7 +15,6 @@ from comp_env.networks.readers.gains.columns import gain_roles, warn_of_shape
 from comp_env.networks.readers.gains.matrix import Links, table_links
 from comp_env.networks.readers.gains.quantities import LTE_SUBCARRIERS, Scale
 from comp_env.networks.readers.gains.ranked import keep_serving_carrier, stack_ranks
-from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, decibels
 from comp_env.networks.readers.loaded import MAX_LINKS, FixedGains, LoadedNetwork, content_hash
 from comp_env.networks.readers.report import Report, listed, option
 from comp_env.networks.readers.tables.filters import keep_where
@@ -29,8 +28,8 @@ def from_gains(
     source: Any,
     *,
     quantity: str | None = None,
-    bs_power_dbm: float = BS_POWER_DBM,
-    noise_dbm: float = NOISE_DBM,
+    bs_power_dbm: float = link_budget.BS_POWER_DBM,
+    noise_dbm: float = link_budget.NOISE_DBM,
     total_subcarriers: int = LTE_SUBCARRIERS,
     ues_per_drop: int | None = None,
     where: Mapping[str, Any] | None = None,
@@ -100,7 +99,7 @@ def from_gains(
         warn_of_shape(gain, report)
     if unheard is None:
         scale.warn_of_placeholder(gain, report)
-    description = {"kind": "gains", "sha256": content_hash(decibels(gain))}
+    description = {"kind": "gains", "sha256": content_hash(link_budget.decibels(gain))}
     network = FixedGains(gain[None], ues_per_drop, report, description)
     if len(set(links.sites)) < len(links.sites):
         network.sites = np.unique(links.sites, return_inverse=True)[1]

@@ -58,7 +58,7 @@ def distinct_rows(
         else:
             first_rows[key], kept[row] = row, True
     if most is None:
-        kept = ~repeated  # rows past MAX_CELLS stay, so that `check_count` refuses the list
+        kept = ~repeated  # rows past MAX_CELLS stay, so that the list is refused
     elif len(first_rows) < most:
         table.report.warn(f"{option('nearest', most)} finds only {counted(kept.sum(), 'cell')}.")
     table.leave_out(repeated, "a cell that is already listed")

@@ -14,7 +14,7 @@ from comp_env.networks.readers.loaded import LoadedNetwork
 from comp_env.networks.readers.report import Report, listed, option
 from comp_env.networks.readers.sites import azimuths as aims
 from comp_env.networks.readers.sites.cells import Cells, distinct_rows, group_into_sites, overlap
-from comp_env.networks.readers.sites.region import Region, check_count, check_extent
+from comp_env.networks.readers.sites.region import MAX_CELLS, Region, check_extent, how_to_choose
 from comp_env.networks.readers.sites.site_list import LONGEST_REACH_M, SiteList
 from comp_env.networks.readers.tables import filters
 from comp_env.networks.readers.tables.names import SITE_ROLES
@@ -130,10 +130,11 @@ def _chosen_rows(
         check_extent(table, positions)
     order = np.argsort(distances.round(3), kind="stable")
     kept = distinct_rows(table, positions, azimuths, order, region.nearest)
-    check_count(table, positions[kept])
-    check_extent(table, positions[kept])
+    positions, azimuths = positions[kept], azimuths[kept]
+    table.report.check_limit(len(table), MAX_CELLS, "cells", how_to_choose(positions))
+    check_extent(table, positions)
 
-    metres, azimuths = positions[kept].metres(), azimuths[kept]
+    metres = positions.metres()
     aims.clear_omni_azimuths(table, metres, azimuths)
     filters.warn_of_mixed_carriers(table, partial(overlap, metres, azimuths))
     aims.warn_of_missing_azimuths(table, azimuth)

@@ -60,15 +60,11 @@ def check_extent(table: Table, positions: Positions) -> None:
         raise table.report.error(
             f"its {len(table):,} cells are not one network: row {table.numbers[distances.argmax()]}"
             f" is {distances.max() / 1000:,.0f} km from the central one, and the limit is "
-            f"{MAX_RADIUS_M / 1000:g} km. {_how_to_choose(positions)}"
+            f"{MAX_RADIUS_M / 1000:g} km. {how_to_choose(positions)}"
         )
 
 
-def check_count(table: Table, positions: Positions) -> None:
-    table.report.check_limit(len(table), MAX_CELLS, "cells", _how_to_choose(positions))
-
-
-def _how_to_choose(positions: Positions) -> str:
+def how_to_choose(positions: Positions) -> str:
     return (
         f"Choose some with {option('where')}, {option('area')}, or "
         f"{option('near', positions.written(positions.central()))} and {option('nearest', 30)}."
