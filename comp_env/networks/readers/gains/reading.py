@@ -9,13 +9,12 @@ import numpy as np
 
 from comp_env._support.checks import counted, switch
 from comp_env._support.types import Gains
+from comp_env.networks.readers import link_budget
 from comp_env.networks.readers.arrays.opening import ARRAY_SUFFIXES, open_arrays
-from comp_env.networks.readers.gains import doubts
-from comp_env.networks.readers.gains.columns import gain_roles
+from comp_env.networks.readers.gains.columns import gain_roles, warn_of_shape
 from comp_env.networks.readers.gains.matrix import Links, table_links
 from comp_env.networks.readers.gains.quantities import LTE_SUBCARRIERS, Scale
 from comp_env.networks.readers.gains.ranked import keep_serving_carrier, stack_ranks
-from comp_env.networks.readers.link_budget import BS_POWER_DBM, NOISE_DBM, decibels
 from comp_env.networks.readers.loaded import MAX_LINKS, FixedGains, LoadedNetwork, content_hash
 from comp_env.networks.readers.report import Report, listed, option
 from comp_env.networks.readers.tables.filters import keep_where
@@ -24,13 +23,13 @@ from comp_env.networks.readers.tables.table import Table, how_to_correct
 from comp_env.networks.recipes import remembered
 
 
-@remembered("gains")
+@remembered
 def from_gains(
     source: Any,
     *,
     quantity: str | None = None,
-    bs_power_dbm: float = BS_POWER_DBM,
-    noise_dbm: float = NOISE_DBM,
+    bs_power_dbm: float = link_budget.BS_POWER_DBM,
+    noise_dbm: float = link_budget.NOISE_DBM,
     total_subcarriers: int = LTE_SUBCARRIERS,
     ues_per_drop: int | None = None,
     where: Mapping[str, Any] | None = None,
@@ -77,12 +76,12 @@ def from_gains(
     if Path(source).suffix.lower() not in ARRAY_SUFFIXES if is_path else is_data_frame(source):
         roles = gain_roles(scale)
         table = read_table(source, roles, skip_invalid, encoding, decimal, header_row, sheet)
-        table, ranked = _with_roles(table, columns, scale if bs_columns is None else None)
+        table = _with_roles(table, columns, scale if bs_columns is None else None)
         keep_where(table, where)
-        if ranked and table.matching("psc"):
+        if table.ranked and table.matching("psc"):
             keep_serving_carrier(table)
         report = table.report
-        links = table_links(table, ranked, scale, bs_columns, average_duplicates)
+        links = table_links(table, scale, bs_columns, average_duplicates)
         idle: dict[str, object] = {"variable": variable}
     else:
         report, links = _array_links(source, variable, scale, skip_invalid)
@@ -95,12 +94,12 @@ def from_gains(
     report.add("BSs", listed(links.bs_names))
     scale.note(report)
     gain = _heard(links, report)
-    doubts.check_links(gain, scale, report)
+    _check_links(gain, scale, report)
     if bs_columns is None and not links.labelled:
-        doubts.warn_of_shape(gain, report)
+        warn_of_shape(gain, report)
     if unheard is None:
-        doubts.warn_of_placeholder(gain, scale, report)
-    description = {"kind": "gains", "sha256": content_hash(decibels(gain))}
+        scale.warn_of_placeholder(gain, report)
+    description = {"kind": "gains", "sha256": content_hash(link_budget.decibels(gain))}
     network = FixedGains(gain[None], ues_per_drop, report, description)
     if len(set(links.sites)) < len(links.sites):
         network.sites = np.unique(links.sites, return_inverse=True)[1]
@@ -108,17 +107,17 @@ def from_gains(
     return network
 
 
-def _with_roles(table: Table, columns: Any, scale: Scale | None) -> tuple[Table, int]:
+def _with_roles(table: Table, columns: Any, scale: Scale | None) -> Table:
     """Choose the user's columns, and with a `scale`, stack the table's ranks if it has any."""
-    given, ranked = dict(columns) if isinstance(columns, Mapping) else {}, 0
+    given = dict(columns) if isinstance(columns, Mapping) else {}
     patterns = {role: str(name) for role, name in given.items() if len(table.like(str(name))) > 1}
     site = {"site": given.pop("site")} if "site" in given else {}  # it may be a stacked column
     single = {role: name for role, name in given.items() if role not in patterns}
     table.choose(single if isinstance(columns, Mapping) else columns)
     if scale is not None and table.chosen.get("value") is None:
-        table, ranked = stack_ranks(table, scale, patterns)
+        table = stack_ranks(table, scale, patterns)
     table.choose(site)
-    return table, ranked
+    return table
 
 
 def _array_links(
@@ -155,3 +154,17 @@ def _heard(links: Links, report: Report) -> Gains:
         what = f"{counted(len(rows), 'UE')} ({'rows' if rows[1:] else 'row'} {listed(rows, 4)})"
         report.leave_out(what, "no BS is heard")
     return links.gain[hears]
+
+
+def _check_links(gain: Gains, scale: Scale, report: Report) -> None:
+    """Their SNRs must be believable, and UEs must hear more than their own cell."""
+    remedy = f"Check {' and '.join(map(option, ('quantity', *scale.quantity.options)))}."
+    link_budget.check_highest_snr(gain, report, remedy)
+    link_budget.warn_of_odd_snrs(gain, report, remedy)
+    share = np.mean(np.count_nonzero(gain, axis=1) == 1)
+    if len(gain) > 3 and np.count_nonzero(gain.any(axis=0)) > 1 and share >= 0.9:
+        who = "each UE hears" if share == 1 else f"{int(100 * share)}% of the UEs hear"
+        report.warn(
+            f"{who} one cell only, as in a log of the serving cell, so there is no interference "
+            "for CoMP to remove. Add the neighbours' values, or use a site list (--sites)."
+        )
