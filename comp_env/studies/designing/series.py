@@ -84,10 +84,6 @@ class Series:
         return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:20]
 
     @property
-    def beyond_paper(self) -> bool:
-        return not _BEYOND_PAPER.isdisjoint(given_settings(self.config))
-
-    @property
     def package_code(self) -> str:
         """A digest of the parts of this process's comp-env that the drops depend on."""
         unused = ["agents/"] if self.policy.built_in else []

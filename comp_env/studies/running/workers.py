@@ -37,7 +37,7 @@ def play_locally(tasks: Sequence[Task], jobs: int, report: Report) -> Outcomes:
     """Play on `jobs` processes. One job runs in this process, where a debugger reaches it."""
     here = list(tasks) if jobs == 1 or len(tasks) == 1 else []
     if waiting := deque([] if here else tasks):
-        compile_kernels(beyond_paper=any(s.beyond_paper for s in {task.series for task in tasks}))
+        compile_kernels()
     while waiting:
         # One worker's death breaks the pool, so each drop that was under way is tried alone.
         for suspect in (yield from _play_in_pool(waiting, min(jobs, len(waiting)), report, here)):
