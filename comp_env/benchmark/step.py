@@ -58,10 +58,10 @@ def _time_parts(run: GreedyRun) -> dict[str, float]:
     }
 
 
-def peer_run() -> Callable[[], None] | None:
-    """Each call is a random step of the peer. None if that is not installed."""
+def peer_runs() -> dict[str, Callable[[], None]]:
+    """Under "peer", a function that takes a random step of it. Empty if it is not installed."""
     if importlib.util.find_spec("mobile_env") is None:
-        return None
+        return {}
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     peer = gym.make(f"mobile_env:{PEER}")
     peer.reset(seed=0)
@@ -72,14 +72,14 @@ def peer_run() -> Callable[[], None] | None:
         if terminated or truncated:
             peer.reset()
 
-    return peer_step
+    return {"peer": peer_step}
 
 
 def against_peer(run: GreedyRun, seconds: float) -> dict[str, float] | None:
     """CPU time per step beside mobile-env's largest scenario, or None if that is not installed."""
-    if (peer_step := peer_run()) is None:
+    if not (peer := peer_runs()):
         return None
-    times = side_by_side({"ours": run, "peer": peer_step}, seconds)
+    times = side_by_side({"ours": run, **peer}, seconds)
     return {
         "cpu_ms": 1e3 * times["ours"],
         "peer_cpu_ms": 1e3 * times["peer"],
