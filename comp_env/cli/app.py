@@ -17,6 +17,7 @@ from comp_env._support.version import __version__
 
 # Each is the `command` of the module of that name in this package.
 _COMMANDS = ("evaluate", "study", "paper", "train", "leaderboard", "inspect", "watch", "bench")
+_HELP = {"help_option_names": ["-h", "--help"], "show_default": True}
 
 
 class _LazyGroup(click.Group):
@@ -38,7 +39,7 @@ class _LazyGroup(click.Group):
             raise ValueError(f"Your code ended the command: {describe_error(error)}") from error
 
 
-@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_LazyGroup, context_settings=_HELP)
 @click.version_option(__version__, prog_name="comp-env")
 def app() -> None:
     """Base-station clustering in downlink CoMP: evaluate, study and train schedulers."""

@@ -21,14 +21,11 @@ from comp_env.compilation import compile_kernels
 @click.command("bench")
 @env_option
 @settings_option
-@click.option(
-    "--steps", type=click.IntRange(1), default=400, show_default=True, help="Steps to profile."
-)
+@click.option("--steps", type=click.IntRange(1), default=400, help="Steps to profile.")
 @click.option(
     "--seconds",
     type=click.FloatRange(0, 3600, min_open=True),
     default=4.0,
-    show_default=True,
     help="Time given to each side of a ratio.",
 )
 @click.option(
@@ -47,10 +44,9 @@ from comp_env.compilation import compile_kernels
     "--reference-clusters",
     type=click.IntRange(1),
     default=12,
-    show_default=True,
     help="How many of the block's clusters the reference plans.",
 )
-@click.option("--threads", type=int, default=1, show_default=True, help="Threads in one step.")
+@click.option("--threads", type=int, default=1, help="Threads in one step.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @network_options
 def command(

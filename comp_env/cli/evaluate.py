@@ -22,8 +22,8 @@ from comp_env.studies.storing.files import json_text
     help="exact, long_term, sticky, steered, steered-1.25 (any exponent), equal_weights, "
     "steered_large, random, ppo, ppo-exact, module:function or an agent file. Repeatable.",
 )
-@click.option("--drops", default=DEFAULT_DROPS, show_default=True, help="How many UE drops.")
-@click.option("--seed", default=0, show_default=True, help="Which series of drops.")
+@click.option("--drops", default=DEFAULT_DROPS, help="How many UE drops.")
+@click.option("--seed", default=0, help="Which series of drops.")
 @env_option
 @settings_option
 @network_options

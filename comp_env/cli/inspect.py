@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import env_option, first_drop_option, settings_option
+from comp_env.cli.options import FILE, env_option, first_drop_option, settings_option
 from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
 from comp_env.networks.readers.inspection.picture import save_map, text_map
@@ -20,7 +20,7 @@ from comp_env.simulation.scenario import build_scenario
 @click.option(
     "--map",
     "map_path",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     help="Also draw the map and the SNRs into this .png, .pdf or .svg file.",
 )
 @first_drop_option

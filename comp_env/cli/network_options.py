@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import click
 
+from comp_env.cli.options import is_given
 from comp_env.networks.base import Network
 from comp_env.networks.readers.channels.recorded_channels import FADINGS
 from comp_env.networks.readers.gains.quantities import QUANTITIES
@@ -51,6 +52,7 @@ def _files(_: click.Context, __: click.Parameter, paths: tuple[str, ...]) -> str
 # (flag, metavar, help, click's other settings). A flag's keyword is its name, unless given.
 _Option: TypeAlias = tuple[str, str | None, str, dict[str, Any]]
 _FLOAT, _INT, _FLAG = {"type": float}, {"type": int}, {"is_flag": True}
+_FLOATS = {"callback": _floats}
 _KEYWORDS = {"--network": "factory", "--column": "columns"}
 
 _MAIN: list[_Option] = [
@@ -74,8 +76,8 @@ _MAIN: list[_Option] = [
     ("--fading", "|".join(FADINGS), "Channels: play once (default), again, or draw anew.", {}),
 ]
 _FURTHER: list[_Option] = [
-    ("--area", "LAT,LON,LAT,LON", "Sites: keep those between two corners.", {"callback": _floats}),
-    ("--near", "LAT,LON", "Sites: the centre for the next two.", {"callback": _floats}),
+    ("--area", "LAT,LON,LAT,LON", "Sites: keep those between two corners.", _FLOATS),
+    ("--near", "LAT,LON", "Sites: the centre for the next two.", _FLOATS),
     ("--nearest", "N", "Sites: keep the N nearest cells.", _INT),
     ("--radius-m", "M", "Sites: keep the cells within this distance.", _FLOAT),
     ("--sectors", "N", "Sites: give each site without azimuths N sectors.", _INT),
@@ -90,12 +92,7 @@ _FURTHER: list[_Option] = [
         {"multiple": True, "callback": _names},
     ),
     ("--average-duplicates", None, "Gains: average a link that is given several times.", _FLAG),
-    (
-        "--unheard",
-        "VALUES",
-        'Gains: what stands for no link, like -140; "" for nothing.',
-        {"callback": _floats},
-    ),
+    ("--unheard", "VALUES", 'Gains: what stands for no link, like -140; "" for nothing.', _FLOATS),
     ("--blocks-from", "snapshots|subcarriers|both", "Channels: what serves as blocks.", {}),
     ("--variable", "NAME", "Which array of a .npz or .mat file to read.", {}),
     ("--ues-per-drop", "N", "Gains and channels: draw N of the UEs for each drop.", _INT),
@@ -126,7 +123,7 @@ def network_options(command: Command, *, show_all: bool = False) -> Command:
     @functools.wraps(command)
     def with_network(**options: Any) -> Any:
         values = {keyword: options.pop(_PREFIX + keyword) for keyword in flags}
-        given = {name: value for name, value in values.items() if _is_given(value)}
+        given = {name: value for name, value in values.items() if is_given(_PREFIX + name)}
         return command(network=_network(given, flags), **options)
 
     for row in reversed(_MAIN + _FURTHER):
@@ -138,10 +135,6 @@ def network_options(command: Command, *, show_all: bool = False) -> Command:
 
 def _keyword(flag: str) -> str:
     return _KEYWORDS.get(flag, flag[2:].replace("-", "_"))
-
-
-def _is_given(value: object) -> bool:
-    return value is not None and value is not False and value not in ([], {})
 
 
 def _network(given: dict[str, Any], flags: dict[str, str]) -> Network | None:

@@ -12,6 +12,7 @@ from comp_env.config import FIELDS, parsed_setting
 from comp_env.episodes import MAX_SEED
 from comp_env.registration import IDS, bare_id
 
+FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -45,14 +46,12 @@ env_option = click.option(
     type=click.Choice(IDS),
     callback=lambda _, __, name: bare_id(name),
     default="CoMP-DC-v0",
-    show_default=True,
     help="The scenario to start from.",
 )
 first_drop_option = click.option(
     "--seed",
     type=click.IntRange(0, MAX_SEED),
     default=0,
-    show_default=True,
     help="Take the first drop that evaluate plays with this seed.",
 )
 store_option = functools.partial(
@@ -63,10 +62,10 @@ policy_option = functools.partial(
 )
 
 
-def given_env(env_id: str) -> dict[str, Any]:
-    """The keyword `env`, if the user gave --env."""
-    source = click.get_current_context().get_parameter_source("env_id")
-    return {} if source is click.core.ParameterSource.DEFAULT else {"env": env_id}
+def is_given(parameter: str) -> bool:
+    """Whether the user gave this option of the running command."""
+    source = click.get_current_context().get_parameter_source(parameter)
+    return source is not click.core.ParameterSource.DEFAULT
 
 
 def run_options(command: Callable[..., None]) -> Callable[..., None]:

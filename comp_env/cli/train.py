@@ -8,14 +8,14 @@ import click
 from comp_env import agents
 from comp_env.agents.recipes import RECIPES, chosen_recipe
 from comp_env.cli.network_options import network_options
-from comp_env.cli.options import env_option, given_env, settings_option
+from comp_env.cli.options import FOLDER, env_option, is_given, settings_option
 from comp_env.config import parsed_setting
 
 
 @click.command(short_help="Train a policy with PPO.")
 @click.option(
     "--out",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     required=True,
     help="The run's folder, for its agent, checkpoint and logs.",
 )
@@ -25,7 +25,7 @@ from comp_env.config import parsed_setting
     help="How to train, by the name of the agent that it made.  [default: ppo, or --start's]",
 )
 @click.option("--steps", type=int, help="Blocks to simulate.  [default: the recipe's]")
-@click.option("--seed", default=0, show_default=True, help="The same seed repeats the run.")
+@click.option("--seed", default=0, help="The same seed repeats the run.")
 @click.option(
     "--tune",
     multiple=True,
@@ -35,8 +35,8 @@ from comp_env.config import parsed_setting
 @click.option("--start", metavar="AGENT", help="Train this agent further: a name or a path.")
 @env_option
 @settings_option
-@click.option("--validation-drops", default=4, show_default=True, help="Drops in a validation.")
-@click.option("--validations", default=4, show_default=True, help="How many, after the start's.")
+@click.option("--validation-drops", default=4, help="Drops in a validation.")
+@click.option("--validations", default=4, help="How many, after the start's.")
 @click.option("--parallel", is_flag=True, help="Give each env a process. The result is the same.")
 @click.option("--tensorboard", is_flag=True, help="Log to TensorBoard as well as to CSV.")
 @click.option("--quiet", is_flag=True, help="Show no progress.")
@@ -61,6 +61,8 @@ def command(
         raise click.UsageError("A field of the recipe is set twice. Keep one.")
     first = None if start is None else agents.load(start)
     tuned = chosen_recipe(recipe, first).replace(**changes)
-    options |= {"recipe": tuned, "start": first, "progress": not quiet, **given_env(env_id)}
+    options |= {"recipe": tuned, "start": first, "progress": not quiet}
+    if is_given("env_id"):
+        options["env"] = env_id
     agent = agents.train(out, **settings, **options)
     click.echo(f"{out} holds an agent trained for {agent.training['steps']:,} steps.")
