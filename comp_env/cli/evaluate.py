@@ -14,7 +14,7 @@ from comp_env.cli.options import (
 )
 from comp_env.studies.designing.design import DEFAULT_DROPS
 from comp_env.studies.evaluation import evaluate
-from comp_env.studies.storing.files import json_text
+from comp_env.studies.storing.store import json_text
 
 
 @click.command("evaluate")

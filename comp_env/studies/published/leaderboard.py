@@ -39,8 +39,7 @@ from comp_env.studies.published.shipped_drops import checked_drops
 from comp_env.studies.running.runner import Runner
 from comp_env.studies.scoring.results import Results
 from comp_env.studies.scoring.rows import Row, paired_gain
-from comp_env.studies.storing.files import json_text
-from comp_env.studies.storing.store import Store
+from comp_env.studies.storing.store import Store, json_text
 
 FORMAT_VERSION = 1
 _EDGES = {"geometric_mean": "edge_rate", "file_throughput": "edge_file_throughput"}

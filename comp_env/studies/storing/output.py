@@ -5,10 +5,12 @@ summary.csv     one line for each grid point, label and metric
 ue_rates.csv    one line for each UE of each drop
 """
 
+import csv
+import io
 import itertools
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +20,14 @@ from comp_env.metrics import DropResult, metrics_under
 from comp_env.studies.designing.design import Design, value_text
 from comp_env.studies.scoring.results import DESIGN_FIELDS, Failure, Results
 from comp_env.studies.scoring.rows import Row
-from comp_env.studies.storing.files import csv_pieces, read_versioned
 from comp_env.studies.storing.reuse import Catalogue
-from comp_env.studies.storing.store import Store
+from comp_env.studies.storing.store import Store, read_versioned
 
 MANIFEST = "results.json"
-PLOTS = ("plot.png", "plot.pdf")
-FILES = (MANIFEST, "summary.csv", "ue_rates.csv", *PLOTS)
+FILES = (MANIFEST, "summary.csv", "ue_rates.csv", "plot.png", "plot.pdf")
 ROW_FIELDS = ("label", "point", "policy", "settings", "key", "single_drop")
 """What a manifest has of a row as it is."""
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def check_nothing_is_lost(folder: Path, design: Design, store: Store) -> None:
@@ -47,7 +48,7 @@ def write_tables(folder: Path, results: Results, store: Store) -> None:
     # Without the mark, Excel reads UTF-8 in the local code page.
     mark = [] if str(list(map(_first_cells, results.rows))).isascii() else ["\ufeff"]
     for name, lines in (("summary.csv", _summary_lines), ("ue_rates.csv", _ue_lines)):
-        write_atomically(folder / name, itertools.chain(mark, csv_pieces(lines(results))))
+        write_atomically(folder / name, itertools.chain(mark, _csv_pieces(lines(results))))
 
 
 def load_results(
@@ -153,6 +154,19 @@ def _ue_lines(results: Results) -> Iterator[list[Any]]:
 def _first_cells(row: Row) -> list[object]:
     point = (v if isinstance(v, int | float) else value_text(v) for v in row.point.values())
     return [*point, row.label]
+
+
+def _csv_pieces(lines: Iterable[Sequence[object]]) -> Iterator[str]:
+    """CSV in which None is an empty cell, and no text reads as a spreadsheet formula."""
+    cells = ([_as_text(cell) for cell in line] for line in lines)
+    while some := list(itertools.islice(cells, 1000)):
+        csv.writer(buffer := io.StringIO(), lineterminator="\n").writerows(some)
+        yield buffer.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
 
 
 def _manifest_text(manifest: dict[str, Any]) -> str:

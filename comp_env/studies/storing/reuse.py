@@ -20,8 +20,7 @@ import numpy as np
 
 from comp_env.metrics import DropResult
 from comp_env.studies.designing.series import Series
-from comp_env.studies.storing.files import read_versioned
-from comp_env.studies.storing.store import Mark, Store
+from comp_env.studies.storing.store import Mark, Store, read_versioned
 
 _CHECKED = slice(0, 50, 10)  # every tenth drop, and at most five
 _ROUNDING = 1e-4  # relative; processors differ in the last digits of float32

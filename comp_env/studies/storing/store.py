@@ -14,7 +14,7 @@ import json
 import sys
 import warnings
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from comp_env._support.version import __version__
 from comp_env.metrics import DropResult
 from comp_env.studies.designing.series import Series
 from comp_env.studies.scoring.results import FORMAT_VERSION
-from comp_env.studies.storing.files import json_text, read_versioned
 
 
 class Mark(NamedTuple):
@@ -105,3 +104,22 @@ class Store(NamedTuple):
                 )
         warnings.warn(f"{path} is damaged or misplaced, so it counts as not run.", stacklevel=2)
         return None
+
+
+def json_text(content: Any, *, indent: int | None = None) -> str:
+    return json.dumps(content, indent=indent, allow_nan=False, default=np.ndarray.tolist) + "\n"
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    """A JSON object with a `format_version` that this comp-env reads; {} if missing or damaged."""
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        newer = content["format_version"] > FORMAT_VERSION
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return {}
+    if newer:
+        raise ValueError(
+            f"{path} has format version {content['format_version']}, and this comp-env reads up "
+            f"to {FORMAT_VERSION}. Upgrade comp-env, or use another folder."
+        )
+    return content
