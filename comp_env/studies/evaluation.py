@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from comp_env.config import Config, given_settings
@@ -23,7 +22,6 @@ from comp_env.studies.designing.policies import freeze
 from comp_env.studies.designing.series import Series
 from comp_env.studies.running.runner import Runner
 from comp_env.studies.scoring.results import Results
-from comp_env.studies.storing.store import Store
 
 
 def evaluate(
@@ -66,11 +64,7 @@ def evaluate(
         ValueError: for bad input, before anything runs; or at the first drop that fails.
     """
     runner = Runner(
-        jobs=jobs,
-        scheduler=scheduler,
-        store=None if store is None else Store(Path(store)),
-        spot_check=spot_check,
-        progress=progress,
+        jobs=jobs, scheduler=scheduler, store=store, spot_check=spot_check, progress=progress
     )
     network = as_network(network)
     settings = given_settings(config) | settings

@@ -55,7 +55,7 @@ def run_study(
     folder = default_folder(study) if out is None else Path(out)
     kept = Store(folder / "drops" if store is None else Path(store))
     runner = Runner(
-        jobs=jobs, scheduler=scheduler, store=kept, spot_check=spot_check, progress=progress
+        jobs=jobs, scheduler=scheduler, store=kept.folder, spot_check=spot_check, progress=progress
     )
     with _sole_use(folder):
         if not overwrite:

@@ -39,7 +39,7 @@ from comp_env.studies.published.shipped_drops import checked_drops
 from comp_env.studies.running.runner import Runner
 from comp_env.studies.scoring.results import Results
 from comp_env.studies.scoring.rows import Row, paired_gain
-from comp_env.studies.storing.store import Store, json_text
+from comp_env.studies.storing.store import json_text
 
 FORMAT_VERSION = 1
 _EDGES = {"geometric_mean": "edge_rate", "file_throughput": "edge_file_throughput"}
@@ -86,7 +86,7 @@ def run_leaderboard(
             "A network takes the site list's place, but this run has no such table. That needs "
             f"transfer_drops above 0, and one of {', '.join(BOARDS)}."
         )
-    runner = Runner(store=None if store is None else Store(Path(store)), **options)
+    runner = Runner(store=store, **options)
     guests, trained = policy_entrants(policies), _runs_in(runs)
     tables = [
         table

@@ -1,9 +1,11 @@
 """Getting every drop of some series: from the store where it is there, and by playing the rest."""
 
 import contextlib
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 import joblib
@@ -34,7 +36,7 @@ class Runner:
 
     jobs: int | None = None
     scheduler: str | None = None
-    store: Store | None = None
+    store: str | os.PathLike[str] | None = None
     spot_check: bool = False
     progress: bool = True
 
@@ -63,7 +65,8 @@ class Runner:
             case.series.key: case for case in sorted(design.cases, key=lambda c: c.most_drops)
         }
         seeds = {case.series: design.seeds_of(case) for case in longest.values()}
-        folders, collected = self._reuse(seeds) if self.store else ({}, {})
+        store = None if self.store is None else Store(Path(self.store))
+        folders, collected = self._reuse(store, seeds) if store else ({}, {})
         collected = (known or {}) | collected
         # Drop by drop, so that the cost per task is even and the time left is a fair guess.
         wanted = sorted((Task(s, seed) for s in seeds for seed in seeds[s]), key=lambda t: t.seed)
@@ -73,8 +76,8 @@ class Runner:
                 collected[series.key, seed] = outcome
                 if isinstance(outcome, Failed) and not keep_going:
                     break
-                if isinstance(outcome, DropResult) and self.store:
-                    self.store.save(folders[series.key], seed, outcome)
+                if isinstance(outcome, DropResult) and store:
+                    store.save(folders[series.key], seed, outcome)
         results = _gather(design, collected, folders)
         if others := sorted(set(results.package_versions) - {__version__}):
             warnings.warn(
@@ -84,26 +87,25 @@ class Runner:
             )
         return results
 
-    def _reuse(self, series: Mapping[Series, range]) -> tuple[dict[str, str], Collected]:
+    def _reuse(self, store: Store, seeds: dict[Series, range]) -> tuple[dict[str, str], Collected]:
         """Each series' folder in the store, and the drops that need no playing."""
-        assert self.store is not None
-        catalogue = Catalogue(self.store)
-        offers = {each: catalogue.offers(each, series[each], self.spot_check) for each in series}
-        checks = (Task(s, seed) for s in series for offer in offers[s] for seed in offer.checks)
+        catalogue = Catalogue(store)
+        offers = {each: catalogue.offers(each, seeds[each], self.spot_check) for each in seeds}
+        checks = (Task(s, seed) for s in seeds for offer in offers[s] for seed in offer.checks)
         replayed = dict(self._play(list(dict.fromkeys(checks)), "Checking stored drops"))
 
         folders, collected, renewed = {}, Collected(), []
-        for each in series:
+        for each in seeds:
             played = {seed: drop for (s, seed), drop in replayed.items() if s is each}
             offer = next((offer for offer in offers[each] if offer.agrees_with(played)), None)
-            folders[each.key] = name = offer.folder if offer else self.store.new_folder(each.key)
+            folders[each.key] = name = offer.folder if offer else store.new_folder(each.key)
             if offer is None:
                 renewed.append(each)
-            self.store.register(name, each)
+            store.register(name, each)
             drops = dict(offer.drops if offer else {})
             for seed, drop in played.items():
-                if seed in series[each] and seed not in drops and isinstance(drop, DropResult):
-                    self.store.save(name, seed, drops.setdefault(seed, drop))
+                if seed in seeds[each] and seed not in drops and isinstance(drop, DropResult):
+                    store.save(name, seed, drops.setdefault(seed, drop))
             collected |= {(each.key, seed): drop for seed, drop in drops.items()}
         catalogue.warn_of_unused(renewed, folders.values())
         return folders, collected
