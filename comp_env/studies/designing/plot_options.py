@@ -51,11 +51,8 @@ class PlotOptions:
             one_of("metrics", metric, possible)
         if not grid and (self.x is not None or self.log_x):
             raise ValueError("x and log_x need a setting under [grid] to run along.")
-        if (
-            (x := self.axis(grid))
-            and self.log_x
-            and min(places(x, grid[x]).values(), default=0) <= 0
-        ):
+        x = self.axis(grid)
+        if x and self.log_x and min(places(x, grid[x]).values(), default=0) <= 0:
             raise ValueError(f"log_x needs positive numbers, but {x} has {grid[x]}.")
 
     def axis(self, grid: Mapping[str, Sequence[Any]]) -> str | None:

@@ -38,14 +38,14 @@ def draw_curves(axes: "Axes", rows: Sequence[Row], metric: str, x: str, log_x: b
     styles = _styles(row.label for row in rows)
     variants = list(dict.fromkeys(_variant(row, x) for row in rows))
     legend, place = {}, places(x, [row.point[x] for row in rows], log_x)
-    for (label, variant), line in _lines(rows, metric, x).items():
-        who, which = styles[label], variants.index(variant)
+    for name, line in _lines(rows, metric, x).items():
+        who, which = styles[line[0].label], variants.index(_variant(line[0], x))
         line.sort(key=lambda row: place[row.point[x]])
         values, errors = values_and_errors([row[metric] for row in line])
         # Where x has no effect, the line is one result: mark its ends only.
         flat = len({row.key for row in line}) == 1 and np.ptp(values) == 0
         every = max(len(line) - 1, 1) if flat else 1
-        legend[_name(label, variant)] = axes.errorbar(
+        legend[name] = axes.errorbar(
             [place[row.point[x]] for row in line],
             values,
             errors,
@@ -83,7 +83,7 @@ def draw_tradeoff(axes: "Axes", rows: Sequence[Row]) -> Legend:
         (xs, x_error), (ys, y_error) = (values_and_errors([row[name]]) for name in (x, y))
         style = {"color": _cycle(_COLOURS, index), "marker": _cycle(_MARKERS, index)}
         point = axes.errorbar(xs, ys, y_error, x_error, linestyle="none", elinewidth=0.6, **style)
-        legend[_name(row.label, point_label(row.point))] = point[0]
+        legend[_name(row)] = point[0]
         if (exponent := steered_exponent(row.policy)) is not None:
             curves[row.config].append((exponent, *xs, *ys))
     for curve in curves.values():
@@ -93,24 +93,18 @@ def draw_tradeoff(axes: "Axes", rows: Sequence[Row]) -> Legend:
 
 def draw_rate_bars(axes: "Axes", rows: Sequence[Row], metric: str, x: str | None) -> Legend:
     """Bars side by side for each value of `x`, or one for each label if there is no grid."""
-    lines = _lines(rows, metric, x)
-    if x is None:
-        bars = {label: {label: row[metric]} for (label, _), (row,) in lines.items()}
-    else:
-        bars = {
-            _name(*name): {tick_label(row.point[x]): row[metric] for row in line}
-            for name, line in lines.items()
-        }
-    legend = _draw_bars(axes, bars, _styles(_name(row.label, _variant(row, x)) for row in rows))
+    bars = {
+        name: {tick_label(row.point[x]) if x else name: row[metric] for row in line}
+        for name, line in _lines(rows, metric, x).items()
+    }
+    legend = _draw_bars(axes, bars, _styles(_name(row, x) for row in rows))
     return legend if x else {}
 
 
 def draw_breakdown(axes: "Axes", rows: Sequence[Row], metrics: Mapping[str, str]) -> Legend:
     """A group of bars for each of `metrics`, which maps names on the axis to metrics."""
     bars = {
-        _name(row.label, _variant(row, None)): {
-            name: row[metric] for name, metric in metrics.items() if metric in row.metrics
-        }
+        _name(row): {name: row[metric] for name, metric in metrics.items() if metric in row.metrics}
         for row in rows
     }
     return _draw_bars(axes, bars, _styles(bars), figures=len(bars) * len(metrics) <= 16)
@@ -165,15 +159,15 @@ def _name_groups(axes: "Axes", names: Sequence[str]) -> None:
         axes.set_xticks(range(len(names)), names, parse_math=False, rotation=30, ha="right")
 
 
-def _lines(rows: Sequence[Row], metric: str, x: str | None) -> dict[tuple[str, str], list[Row]]:
-    """Rows by label and variant. The reference has no gain over itself to show."""
-    lines: dict[tuple[str, str], list[Row]] = {}
-    for row in rows:
+def _lines(rows: Sequence[Row], metric: str, x: str | None) -> dict[str, list[Row]]:
+    """Rows by their name, a label at a time. The reference has no gain over itself to show."""
+    labels = list(dict.fromkeys(row.label for row in rows))
+    lines: dict[str, list[Row]] = {}
+    for row in sorted(rows, key=lambda row: labels.index(row.label)):
         is_reference = row.reference is None or row.reference.label == row.label
         if metric in row.metrics and not (metric.endswith("_gain") and is_reference):
-            lines.setdefault((row.label, _variant(row, x)), []).append(row)
-    labels = list(dict.fromkeys(row.label for row in rows))
-    return dict(sorted(lines.items(), key=lambda line: labels.index(line[0][0])))
+            lines.setdefault(_name(row, x), []).append(row)
+    return lines
 
 
 def _styles(names: Iterable[str]) -> dict[str, int]:
@@ -191,8 +185,9 @@ def _variant(row: Row, x: str | None) -> str:
     return point_label({name: value for name, value in row.point.items() if name != x})
 
 
-def _name(label: str, variant: str) -> str:
-    return f"{label}, {variant}" if variant else label
+def _name(row: Row, x: str | None = None) -> str:
+    """Its label, and the grid's values other than that of `x`."""
+    return f"{row.label}, {variant}" if (variant := _variant(row, x)) else row.label
 
 
 def values_and_errors(estimates: Sequence[Estimate]) -> tuple[FloatArray, list[list[float]]]:

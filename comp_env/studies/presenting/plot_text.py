@@ -22,7 +22,6 @@ _AXIS_LABELS = {
     "bs_correlation": "BS antenna correlation",
     "ue_correlation": "UE antenna correlation $\\beta$",
     "csi": "Channel knowledge",
-    "channel_profile": "Channel profile",
     "doppler_hz": "Doppler frequency (Hz)",
     "pilot_fraction": "Pilot share $N_T/N_E$",
     "bs_to_ue_power_db": "BS power over UE power (dB)",
