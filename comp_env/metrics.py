@@ -196,6 +196,10 @@ def _ue_rates(drop: DropResult, config: Config) -> ArrayLike:
     return drop.ue_rates
 
 
+def _cell_rate(drop: DropResult, config: Config) -> ArrayLike:
+    return float(drop.ue_rates.sum()) / drop.bss
+
+
 def _starved(drop: DropResult, config: Config) -> ArrayLike:
     return (drop.ue_rates <= 0).sum(), len(drop.ue_rates)
 
@@ -230,15 +234,7 @@ METRICS = [
     _figure("forwarded_mbps", "Mb/s", "forwarded to a site", _forwarded, lambda c: c.has_sites),
     _figure("first_failure_share", "%", "first tries lost", _failures, lambda c: c.has_link),
     _figure("mean_mcs", "index", "MCS", _mcs, lambda c: c.has_link),
-    Metric(
-        "cell_rate",
-        "bit/s/Hz",
-        lambda drop, _: drop.ue_rates.sum() / drop.bss,
-        mean,
-        "cell rate",
-        "Cell rate",
-        decimals=2,
-    ),
+    Metric("cell_rate", "bit/s/Hz", _cell_rate, mean, "cell rate", "Cell rate", decimals=2),
     Metric(
         "edge_rate", "bit/s/Hz", _ue_rates, percentile(5), "5th pct UE", "5th-percentile UE rate"
     ),

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import os
 import reprlib
 import unicodedata
 import warnings
@@ -95,10 +94,9 @@ def policy_entrants(policies: Policies, folder: Path = Path()) -> list[Entrant]:
     """One policy, several, or a mapping from labels to them."""
     if isinstance(policies, Mapping):
         return [Entrant(label, freeze(policy, folder)) for label, policy in policies.items()]
-    if isinstance(policies, str | os.PathLike) or callable(policies):
+    if isinstance(policies, str) or callable(policies) or not isinstance(policies, Iterable):
         policies = [policies]
-    several = policies if isinstance(policies, Iterable) else [policies]
-    return [Entrant(each.name, each) for each in (freeze(policy, folder) for policy in several)]
+    return [Entrant(each.name, each) for each in (freeze(policy, folder) for policy in policies)]
 
 
 def checked_text(what: str, text: object) -> str:
@@ -148,9 +146,8 @@ def expand(
                 cases.append(Case(label, point, Series.build(given, network, policy), drops))
     # A setting may be idle in some rows, as J_MAX is under SCP. Only one idle in all is a mistake.
     asked = [(name, cases) for name in (*settings, *grid)]
-    asked += [
-        (name, [c for c in cases if c.label == label]) for label in own for name in own[label]
-    ]
+    for label in own:
+        asked += [(name, [case for case in cases if case.label == label]) for name in own[label]]
     for name, among in asked:
         if all(name in case.series.idle for case in among):
             reason = among[0].series.idle[name]

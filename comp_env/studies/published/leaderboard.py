@@ -88,13 +88,10 @@ def run_leaderboard(
         )
     runner = Runner(store=store, **options)
     guests, trained = policy_entrants(policies), _runs_in(runs)
-    tables = [
-        table
-        for task, board in boards.items()
-        for table in _tables(
-            task, board, guests, trained, (drops, control_drops, transfer_drops), network
-        )
-    ]
+    sizes = (drops, control_drops, transfer_drops)
+    tables: list[_Table] = []
+    for task, board in boards.items():
+        tables += _tables(task, board, guests, trained, sizes, network)
     tables = _playable(tables, guests)
     names = {entry.label for table in tables for entry in table.entries} & RECIPES.keys()
     shipped = {name: agents.load(name) for name in RECIPES if name in names}
@@ -133,10 +130,11 @@ def _tables(
     board: Board,
     guests: Sequence[Entrant],
     trained: Mapping[Path, "agents.Agent"],
-    drops: tuple[int, int, int],
+    sizes: tuple[int, int, int],
     network: NetworkLike,
 ) -> Iterator[_Table]:
     """A task's first table, its controls and its transfers, with so many drops each."""
+    drops, control_drops, transfer_drops = sizes
     entries = list(board.entries)
     try:
         agents.load  # noqa: B018, since naming it asks for the extra
@@ -152,17 +150,14 @@ def _tables(
             raise ValueError(
                 f"The leaderboard has a row {label!r}. Give your policy another label."
             )
-    compared = {
-        "greedy",
-        *(name for each in entries if each.start for name in (each.start, each.rival)),
-    }
-    yield _Table(task, task, entries, drops[0])
-    if drops[1] and (
+    yield _Table(task, task, entries, drops)
+    compared = {"greedy"}.union(*((each.start, each.rival) for each in entries if each.start))
+    if control_drops and (
         controls := [each for entry in learners for each in _controls(entry, trained)]
     ):
         rules = [entry for entry in entries if entry.label in compared]
-        yield _Table(task, CONTROLS, rules + controls, drops[1])
-    if not drops[2]:
+        yield _Table(task, CONTROLS, rules + controls, control_drops)
+    if not transfer_drops:
         return
     few = [entry for entry in entries if entry.start or entry.label in compared]
     for title, changes in board.transfers.items():
@@ -173,24 +168,21 @@ def _tables(
         except MissingExtraError as error:
             warnings.warn(f"{title} is left out. {error}", stacklevel=3)
             continue
-        yield _Table(task, title, few, drops[2], settings, where)
+        yield _Table(task, title, few, transfer_drops, settings, where)
 
 
 def _playable(tables: Sequence[_Table], guests: Sequence[Entrant]) -> list[_Table]:
     """Each guest plays two blocks of each table, so that what it cannot play shows at once."""
     tables, runner = list(tables), Runner(jobs=1, progress=False)
     for label, policy, _ in guests:
-        causes = {}
-        own = [
-            i for i, table in enumerate(tables) if any(e.policy is policy for e in table.entries)
-        ]
-        for i in own:
-            task, _, _, _, settings, network = tables[i]
-            trial = _play(
-                runner, task, [Entry(label, policy)], 1, {**settings, "blocks": 2}, network
-            )
-            if trial.failures:
-                causes[i] = trial.failures[0]
+        own, causes = [], {}
+        for i, (task, _, entries, _, settings, network) in enumerate(tables):
+            if any(entry.policy is policy for entry in entries):
+                own.append(i)
+                short = {**settings, "blocks": 2}
+                trial = _play(runner, task, [Entry(label, policy)], 1, short, network)
+                if trial.failures:
+                    causes[i] = trial.failures[0]
         if own and len(causes) == len(own):
             raise causes[own[0]].error()
         for i, cause in causes.items():

@@ -87,13 +87,10 @@ class Results:
         notes = [*self.notes, *report.notes(self.rows, self.drops)]
         if self.failures:
             notes.append(f"Failed drops are left out: {len(self.failures)} in all.")
-        tables = "\n\n".join(report.tables(self.rows, self.drops, self.seed))
-        lines = [
-            self.title,
-            f"{tables}\n" if notes else tables,
-            *(f"Note: {note}" for note in notes),
-        ]
-        return "\n".join(filter(None, lines))
+        text = "\n\n".join(report.tables(self.rows, self.drops, self.seed))
+        if notes:
+            text += "\n\n" + "\n".join(f"Note: {note}" for note in notes)
+        return f"{self.title}\n{text}" if self.title else text
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the per-drop data and the timings, fit for JSON."""
