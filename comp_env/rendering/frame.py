@@ -89,6 +89,5 @@ def _draw_scale(canvas: Canvas, chart: Chart) -> None:
     metres = steps[steps <= longest].max(initial=steps[0])
     right = left + metres / chart.metres_per_pixel
     canvas.line([left - 4j, left, right, right - 4j], MUTED)
-    canvas.text(
-        right + 6 - 1j, f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m", 12, MUTED
-    )
+    text = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
+    canvas.text(right + 6 - 1j, text, 12, MUTED)

@@ -1,8 +1,5 @@
 """Dividing the ground among the BSs. A sector is the ground nearest to its centre."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 from scipy.spatial import KDTree, Voronoi
 
@@ -11,29 +8,26 @@ from comp_env._support.types import BoolArray, ComplexArray, FloatArray
 _FENCE_SIDES = np.exp(2j * np.pi * np.arange(16) / 16)
 
 
-@dataclass(frozen=True, eq=False)
 class Ground:
     """The Voronoi cells of the sectors' centres, bounded by those of points that no BS owns."""
 
     sectors: list[ComplexArray]  # each BS's corners
     borders: list[tuple[int, int, complex, complex]]  # two BSs, and their border's ends
-    _nearest: KDTree
 
-    @classmethod
-    def divide(cls, centres: ComplexArray, outside: ComplexArray) -> Self:
+    def __init__(self, centres: ComplexArray, outside: ComplexArray) -> None:
         """`outside` must enclose `centres`, or an outer sector would have no end."""
         points = as_pairs(np.concatenate([centres, outside]))
         diagram = Voronoi(points)
         corners = diagram.vertices @ np.array([1, 1j])
-        sectors = [corners[diagram.regions[i]] for i in diagram.point_region[: len(centres)]]
-        borders = [
+        regions = (diagram.regions[i] for i in diagram.point_region[: len(centres)])
+        self.sectors = [_in_turn(corners[region]) for region in regions]
+        ridges = zip(diagram.ridge_points, diagram.ridge_vertices, strict=True)
+        self.borders = [
             (int(a), int(b), corners[start], corners[end])
-            for (a, b), (start, end) in zip(
-                diagram.ridge_points, diagram.ridge_vertices, strict=True
-            )
+            for (a, b), (start, end) in ridges
             if max(a, b) < len(centres)
         ]
-        return cls([_in_turn(sector) for sector in sectors], borders, KDTree(points))
+        self._nearest = KDTree(points)
 
     def holds(self, points: ComplexArray) -> BoolArray:
         """Which of the points lie in a sector."""

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import comp_env
 from comp_env.networks import Drop, Layout, Network, from_channels, from_gains, from_sites
 from comp_env.rendering.chart import SIDE, Chart
-from comp_env.rendering.links import cluster_links
-from comp_env.rendering.schematic import schematic
+from comp_env.rendering.map import cluster_links
+from comp_env.rendering.placement import schematic
 
 
 class Fixed(Network):
@@ -29,7 +29,7 @@ def assert_drawable(network):
     before = env.render()
     env.step(np.ones(env.action_space.n, dtype=np.int8))
     assert (env.render() != before)[40:520, :490].any()
-    chart = Chart.of(env.simulator)
+    chart = Chart(env.simulator)
     points = np.concatenate([*chart.ground.sectors, chart.sites, chart.ues])
     assert np.abs((points - SIDE / 2 * (1 + 1j)).view(float)).max() < SIDE / 2 + chart.badge_side
     assert min(map(len, chart.ground.sectors)) >= 3

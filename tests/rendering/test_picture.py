@@ -8,14 +8,13 @@ from comp_env.baselines import greedy
 from comp_env.rendering import style
 from comp_env.rendering.canvas import Canvas, fitted
 from comp_env.rendering.chart import SIDE, Chart
-from comp_env.rendering.links import cluster_links
-from comp_env.rendering.map import cluster_paints, draw_map
+from comp_env.rendering.map import cluster_links, cluster_paints, draw_map
 from comp_env.rendering.marks import draw_ue
 from comp_env.rendering.snapshot import Snapshot
 
 
 def drawn(env):
-    chart, snapshot = Chart.of(env.simulator), Snapshot.of(env.simulator)
+    chart, snapshot = Chart(env.simulator), Snapshot.of(env.simulator)
     canvas = Canvas(SIDE, SIDE)
     draw_map(canvas, chart, snapshot, {})
     return chart, snapshot, np.array(canvas.finish())
@@ -95,7 +94,7 @@ def test_ranks_up_to_four_have_marks_of_their_own():
 @pytest.mark.parametrize("rings", [0, 1, 2])
 def test_the_grids_sectors_are_the_hexagons_that_hold_their_ues(played, rings):
     env = played(0, rings=rings, ues_per_bs=4)
-    chart, layout = Chart.of(env.simulator), env.simulator.drop.layout
+    chart, layout = Chart(env.simulator), env.simulator.drop.layout
     centres = np.array([corners.mean() for corners in chart.ground.sectors])
     radii_m = np.abs(np.array(chart.ground.sectors) - centres[:, None]) * chart.metres_per_pixel
     assert radii_m.shape == (len(centres), 6)
@@ -110,7 +109,7 @@ def test_the_grids_sectors_are_the_hexagons_that_hold_their_ues(played, rings):
 @pytest.mark.parametrize("rings", [0, 1, 2])
 def test_links_join_every_candidate_and_wrap_in_halves_that_end_just_off_the_map(played, rings):
     env = played(0, rings=rings, max_cluster_size=4, ues_per_bs=3)
-    chart, wrapped = Chart.of(env.simulator), 0
+    chart, wrapped = Chart(env.simulator), 0
     for row in env.simulator.membership:
         links = list(cluster_links(chart, np.flatnonzero(row)))
         joined = np.zeros((len(row), len(row)), dtype=bool)

@@ -32,7 +32,7 @@ def blocks(env, policy=sticky):
 
 
 def drawn(env, snapshot):
-    return np.array(draw_frame(Chart.of(env.simulator), [snapshot], [""], [{}]))
+    return np.array(draw_frame(Chart(env.simulator), [snapshot], [""], [{}]))
 
 
 def test_those_who_wait_are_those_of_the_block_sent_and_not_of_the_next():
@@ -62,7 +62,7 @@ def test_a_set_up_fills_its_bar_and_then_sends_in_the_same_hue():
     env = make(traffic="full_buffer", reward="sum_rate", blocks=6)
     env.reset(seed=0)
     simulator, shares, paints = env.simulator, [], set()
-    chart, membership = Chart.of(simulator), simulator.membership
+    chart, membership = Chart(simulator), simulator.membership
     slot = np.flatnonzero(simulator.backhaul.spans)[0]
     other = np.flatnonzero(~membership[:, membership[slot]].any(axis=1) & (membership.sum(1) > 1))[
         0
@@ -84,7 +84,7 @@ def test_a_set_up_fills_its_bar_and_then_sends_in_the_same_hue():
 def test_warnings_stand_on_the_sites_that_were_full_and_on_no_others():
     env = make(backhaul_mbps=20)
     snapshot = next(each for _, each in blocks(env, greedy) if each.backhaul_full.any())
-    chart, full = Chart.of(env.simulator), env.simulator.last_record.backhaul_full
+    chart, full = Chart(env.simulator), env.simulator.last_record.backhaul_full
     rows, columns = np.nonzero((drawn(env, snapshot)[:520, :490] == style.WARNING).all(axis=2))
     distance = np.abs(columns + 1j * rows - MAP_CORNER - chart.sites[:, None]).min(axis=1)
     np.testing.assert_array_equal(distance < 10, full)
@@ -94,7 +94,7 @@ def test_warnings_stand_on_the_sites_that_were_full_and_on_no_others():
 def test_bubbles_streaks_and_bars_are_drawn_where_they_belong_and_grow():
     env = make("stale")
     env.reset(seed=0)
-    blank, chart = Snapshot.of(env.simulator), Chart.of(env.simulator)
+    blank, chart = Snapshot.of(env.simulator), Chart(env.simulator)
     ue = np.abs(chart.ues[:, None] - chart.badges).min(axis=1).argmax()
     one, before = np.arange(len(chart.ues)) == ue, drawn(env, blank)
 
@@ -155,7 +155,7 @@ def test_the_panel_shows_the_scored_files_so_far():
 def test_a_cluster_keeps_its_hue_from_one_rendered_block_to_the_next():
     env, before, kept = make("traffic", blocks=20), {}, 0
     for _, snapshot in blocks(env):
-        frame, chart = env.render(), Chart.of(env.simulator)
+        frame, chart = env.render(), Chart(env.simulator)
         edges = chart.badges + MAP_CORNER - 0.36j * chart.badge_side  # above the number
         colours = frame[edges.imag.astype(int), edges.real.astype(int)].tolist()
         now = {tuple(bss): colours[bss[0]] for bss in snapshot.clusters if len(bss) > 1}

@@ -32,7 +32,7 @@ def film(env: CoMPClusteringEnv, policy: Policy, *, seed: int, frames: int) -> F
             snapshots.append(Snapshot.of(simulator))
 
     play_drop(env, policy, seed, shoot)
-    return Chart.of(env.simulator), snapshots
+    return Chart(env.simulator), snapshots
 
 
 def _shown_blocks(config: Config, frames: int) -> set[int]:
