@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,17 +18,11 @@ class NoEffectWarning(UserWarning):
     """A setting was given that changes nothing in this scenario."""
 
 
-class _Sample(NamedTuple):
-    """What only a drop can show of a network."""
-
-    own_fading: bool = False
-    spans_sites: bool = True  # whether some cluster can
-
-
-def _sample(config: Config, network: Network) -> _Sample:
+def _sample(config: Config, network: Network) -> tuple[bool, bool]:
+    """From a drop: whether the network has its own fading, and whether clusters can span sites."""
     ages = config.time_correlation == "jakes" or config.csi_delay_s
     if not (ages or config.has_backhaul_limits):
-        return _Sample()  # nothing depends on it, and a user's drop can be slow
+        return False, True  # nothing depends on it, and a user's drop can be slow
     rng = np.random.default_rng(0)
     drop = network.drop(config, rng)
     site = bs_sites(drop)
@@ -39,7 +32,7 @@ def _sample(config: Config, network: Network) -> _Sample:
     else:
         singles = config.scheme == "scp" or (config.scheme, config.max_cluster_size) == ("dc", 1)
         spans = bool(site.any()) and not singles
-    return _Sample(network.fading(config, drop, rng) is not None, spans)
+    return network.fading(config, drop, rng) is not None, spans
 
 
 def check_combination(config: Config, network: Network, ues: int, bss: int) -> None:
@@ -54,7 +47,8 @@ def check_combination(config: Config, network: Network, ues: int, bss: int) -> N
     for name in _DELAYS:
         if not (seconds := getattr(config, name)):
             continue
-        if _sample(config, network).own_fading:
+        own_fading, _ = _sample(config, network)
+        if own_fading:
             # Each of the blocks since is kept.
             kept = int(min(config.csi_ages[1], config.blocks))
             check_entries("past channels", kept * channel_entries, name)

@@ -1,4 +1,4 @@
-"""What happened in one block."""
+"""What happened in one block, and the sums of that over the scored blocks."""
 
 from dataclasses import dataclass, field
 
@@ -7,6 +7,7 @@ import numpy as np
 from comp_env._support.types import BoolArray, FloatArray, IntArray
 from comp_env.phy.plans import Plans
 from comp_env.scheduling.fairness import ProportionalFairness
+from comp_env.simulation.backhaul import Backhaul
 from comp_env.simulation.link import Transmissions
 
 
@@ -23,9 +24,7 @@ class BlockRecord:
     selection: BoolArray  # (C,), the clusters selected, with overlaps settled
     previous_selection: BoolArray  # (C,), those of the block before; none at first
     sent: BoolArray  # (C,), the plans sent: single BSs stand in for a cluster that is setting up
-    air_rates: (
-        FloatArray  # (K,), what the channel could carry, before the link, backhaul and backlog
-    )
+    air_rates: FloatArray  # (K,), what the channel could carry, before link, backhaul and backlog
     ue_rates: FloatArray  # (K,), the rates R_k, as delivered
     ue_ranks: IntArray  # (K,), each UE's number of streams, l_k
     weights: FloatArray  # (K,), the UE weights α_k = 1/R̄_k before the block; never steered ones
@@ -58,3 +57,32 @@ class BlockRecord:
     def achieved_weighted_sum_rate(self) -> float:
         """The paper's objective as it turned out, Σ α_k R_k."""
         return float((self.weights * self.ue_rates).sum())
+
+
+@dataclass
+class Usage:
+    """How much the BSs, the backhaul and the link have been used: sums over the scored blocks."""
+
+    blocks: int = 0
+    busy_bss: float = 0  # those in a cluster that sent some stream
+    setups: float = 0  # clusters that span sites, selected after a block in which they were not
+    forwarded_mbps: float = 0.0  # the mean over sites
+    first_transmissions: int = 0
+    first_failures: int = 0
+    first_mcs: int = 0
+
+    def add_transmissions(self, block: Transmissions) -> None:
+        self.first_transmissions += int(block.first.sum())
+        self.first_failures += int(block.failed[block.first].sum())
+        self.first_mcs += int(block.mcs[block.first].sum())
+
+    def add(self, record: BlockRecord, backhaul: Backhaul) -> None:
+        count, site, plans = len(backhaul.spans), backhaul.bs_site, record._plans
+        begun = record.selection > record.previous_selection
+        busy = record.sent[:count] & (plans.streams > 0)
+        self.blocks += 1
+        self.busy_bss += np.count_nonzero(plans.bss.compress(busy, axis=0) >= 0)
+        self.setups += np.count_nonzero(begun[:count] & backhaul.spans)
+        by_site = np.zeros(backhaul.sites)
+        by_site[site] = record.forwarded_mbps
+        self.forwarded_mbps += by_site.sum() / len(by_site)

@@ -123,9 +123,8 @@ def build_scenario(
     check_memory(config, ues, bss, counts)
 
     check_combination(config, network, ues, bss)
-    if config.has_sites and config.pilot_length > (
-        elements := config.block_s * config.bandwidth_hz
-    ):
+    elements = config.block_s * config.bandwidth_hz
+    if config.has_sites and config.pilot_length > elements:
         warnings.warn(
             f"The {config.pilot_length:,} pilots are those of a coherence block of "
             f"{config.block_length:,} resource elements, but a block of block_s and bandwidth_hz "

@@ -7,30 +7,39 @@ It closes, in `advance`: the queues, the set-ups, the reports and the averages m
 """
 
 import copy
-from typing import Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from comp_env._support.types import BoolArray, Channel, FloatArray, IntArray
 from comp_env.networks.base import bs_sites
+from comp_env.phy.coordination import coordinated_beams
 from comp_env.phy.planning import ClusterPlanner
 from comp_env.phy.plans import Plans, weighted_sums
+from comp_env.phy.rates import rates_of_selections
 from comp_env.scheduling.fairness import ProportionalFairness
+from comp_env.scheduling.packing import pack_greedily
 from comp_env.simulation.backhaul import Backhaul
 from comp_env.simulation.channels import Channels
-from comp_env.simulation.delivery import (
-    Delivery,
-    rates_on_air,
-    refine_beams,
-    settle_overlaps,
-)
-from comp_env.simulation.extended import own_arrivals
+from comp_env.simulation.extended import own_arrivals, own_beams, own_parts
 from comp_env.simulation.forecast import Forecaster
-from comp_env.simulation.link import Link
-from comp_env.simulation.record import BlockRecord
+from comp_env.simulation.link import Link, Transmissions
+from comp_env.simulation.record import BlockRecord, Usage
 from comp_env.simulation.scenario import RandomStreams, Scenario
 from comp_env.simulation.traffic import Traffic
-from comp_env.simulation.usage import Usage
+
+
+class Delivery(NamedTuple):
+    """What each of some requests comes to in one block. Rates are in bit/s/Hz."""
+
+    selection: BoolArray  # (request, candidate), without overlaps
+    sent: BoolArray  # (request, candidate), the same less those that are setting up
+    plans: Sequence[Plans]  # for each request, with the beams that were sent
+    air_rates: FloatArray  # (request, ue), what the channel could carry
+    transmissions: Sequence[Transmissions]  # for each request; none without a link
+    ue_rates: FloatArray  # (request, ue), what the link, the backhaul and the backlog left of that
+    backhaul_full: BoolArray  # (request, site)
 
 
 class Simulator:
@@ -122,12 +131,13 @@ class Simulator:
 
     def preview(self, requests: BoolArray, offsets_db: FloatArray | None = None) -> Delivery:
         """What each row of `requests` would come to in the current block. It changes nothing."""
-        known = self.channels.estimates[-1]  # what the sites share
-        selection = settle_overlaps(requests, self.plans, self.membership)
+        # Rounded as in the observation, so that asking for everything gives exactly `greedy`.
+        value = self.plans.weighted_rate.astype(np.float32).astype(np.float64)
+        selection = pack_greedily(requests, value, self.membership, True)
         sent = self.backhaul.sending(selection)
         planned = self.plan(np.logical_or.reduce(sent)) if self.forecaster else self.plans
-        plans = [refine_beams(self.scenario, planned, row, known, self.weights) for row in sent]
-        air_rates = rates_on_air(self.channels.true, plans, sent)
+        plans = [self._with_beams(planned, row) for row in sent]
+        air_rates = _rates_on_air(self.channels.true, plans, sent)
         decoded, transmissions = air_rates, []
         if self.scenario.config.has_link:
             blocks = zip(plans, sent, air_rates, strict=True)
@@ -192,6 +202,15 @@ class Simulator:
         self.block += 1
         self._open_block(ue_weights)
 
+    def _with_beams(self, plans: Plans, sent: BoolArray) -> Plans:
+        """The plans with the beams that `sent` (candidate,) send. The paper changes none."""
+        config, known = self.scenario.config, self.channels.estimates[-1]  # what the sites share
+        if config.precoding == "coordinated":
+            plans = coordinated_beams(known, plans, sent, self.weights, config.coordination_rounds)
+        if "precoder" in (own := own_parts(self.scenario.network)):
+            plans = own_beams(known, plans, sent, self.weights, own["precoder"])
+        return plans
+
     def _open_block(self, steered: FloatArray | None) -> None:
         # After the last block there is no new channel, since a recording may have none. The last
         # one is planned again, which gives a valid final observation.
@@ -200,3 +219,13 @@ class Simulator:
             self.channels.draw(self.block, self.traffic.has_data.nonzero()[0])
         self.weights = self.fairness.planning_weights(steered)  # (ue,), α
         self.plans = self.offers()
+
+
+def _rates_on_air(channel: Channel, plans: Sequence[Plans], sent: BoolArray) -> FloatArray:
+    """(request, ue): the Shannon rates on the true channel, with all that is sent interfering."""
+    if plans and all(each is plans[0] for each in plans):  # one call is much faster than many
+        return rates_of_selections(channel, plans[0], sent)
+    rates = np.zeros((len(sent), len(channel)))
+    for i, own in enumerate(plans):
+        rates[i] = rates_of_selections(channel, own, sent[i : i + 1])[0]
+    return rates
