@@ -1,6 +1,7 @@
 """What the central unit knows before it selects: each key once, with its space and its value."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from comp_env._support.types import Observation
 from comp_env.config import Config
-from comp_env.phy.plans import weighted_sums
+from comp_env.phy.plans import Plans, weighted_sums
 from comp_env.phy.quiet import quiet_rates
 from comp_env.scheduling.fairness import MIN_AVERAGE_RATE
 from comp_env.simulation.scenario import Scenario
@@ -18,7 +19,7 @@ from comp_env.simulation.simulator import Simulator
 _STREAM_RATE = 128.0  # bit/s/Hz: log2 of the largest SINR that float32 holds
 _WEIGHTED_RATE = _STREAM_RATE / MIN_AVERAGE_RATE
 # One bound for all settings, since SB3 loads a model only under the spaces that it was trained on.
-_UNBOUNDED = 1e20
+UNBOUNDED = 1e20
 
 
 class Key(NamedTuple):
@@ -26,7 +27,7 @@ class Key(NamedTuple):
 
     axes: str  # of the scenario's "slots", "ues" and "bss"
     value: Callable[[Simulator], NDArray[Any]]
-    high: Callable[[Scenario], float] | None = None  # a loose upper bound; None for flags
+    high: Callable[[Scenario], float] | None = lambda _: UNBOUNDED  # a loose bound; None for flags
     shown: Callable[[Config], bool] = lambda config: True
     signed: bool = False  # whether it goes as far below 0
 
@@ -37,10 +38,6 @@ def _for_all_streams(most: float) -> Callable[[Scenario], float]:
 
 def _ue_rate(scenario: Scenario) -> float:
     return scenario.config.ue_antennas * _STREAM_RATE
-
-
-def _file_key(axes: str, value: Callable[[Simulator], NDArray[Any]]) -> Key:
-    return Key(axes, value, lambda scenario: _UNBOUNDED, lambda config: config.has_files)
 
 
 def _in_megabits(data: Callable[[Simulator], NDArray[Any]]) -> Callable[[Simulator], NDArray[Any]]:
@@ -58,24 +55,25 @@ def _quiet_rate(now: Simulator) -> NDArray[Any]:
     return quiet_rates(now.plans, now.gain, share, busy, now.weights)
 
 
-def _backhaul_key(value: Callable[[Simulator], NDArray[Any]]) -> Key:
-    return Key("slots", value, lambda _: _UNBOUNDED, lambda config: config.has_backhaul_limits)
-
-
-def _report_key(value: Callable[[Simulator], NDArray[Any]], signed: bool = False) -> Key:
-    return Key("ues", value, lambda _: _UNBOUNDED, lambda config: config.link == "nr", signed)
+def _has_reports(config: Config) -> bool:
+    return config.link == "nr"
 
 
 def _shows_plans(config: Config) -> bool:
-    return config.has_files or config.link == "nr"
+    return config.has_files or _has_reports(config)
 
+
+_file_key = partial(Key, shown=lambda config: config.has_files)
+_ageing_key = partial(Key, "ues", shown=lambda config: config.time_correlation == "jakes")
+_backhaul_key = partial(Key, "slots", shown=lambda config: config.has_backhaul_limits)
+_report_key = partial(Key, "ues", shown=_has_reports)
 
 KEYS = {
     "cluster_rate": Key(
         "slots", lambda now: now.plans.weighted_rate, _for_all_streams(_WEIGHTED_RATE)
     ),
-    "membership": Key("slots bss", lambda now: now.membership.view(np.int8)),
-    "mask": Key("slots", lambda now: np.ones(len(now.membership), np.int8)),
+    "membership": Key("slots bss", lambda now: now.membership.view(np.int8), high=None),
+    "mask": Key("slots", lambda now: np.ones(len(now.membership), np.int8), high=None),
     "cluster_sum_rate": Key(
         "slots", lambda now: now.plans.sum_rate, _for_all_streams(_STREAM_RATE)
     ),
@@ -94,12 +92,7 @@ KEYS = {
     "cluster_backlog": _file_key("slots", _in_megabits(_cluster_backlog)),
     "cluster_quiet_rate": _file_key("slots", _quiet_rate),
     "ue_file_age": _file_key("ues", lambda now: now.traffic.first_file_age(now.block)),
-    "ue_doppler": Key(
-        "ues",
-        lambda now: now.channels.doppler_hz,
-        lambda scenario: _UNBOUNDED,
-        lambda config: config.time_correlation == "jakes",
-    ),
+    "ue_doppler": _ageing_key(lambda now: now.channels.doppler_hz),
     "cluster_sites": _backhaul_key(lambda now: now.backhaul.site_counts),
     "cluster_held": _backhaul_key(lambda now: now.backhaul.held),
     "cluster_setup_left": _backhaul_key(lambda now: now.backhaul.setup_left),
@@ -121,9 +114,7 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
 
     shown = {name: space(key) for name, key in KEYS.items() if key.shown(scenario.config)}
     if _shows_plans(scenario.config):
-        shown |= plan_spaces(scenario)
-    if scenario.config.link == "nr":
-        shown["plan_ranks"] = spaces.Box(0.0, _UNBOUNDED, shown["plan_ues"].shape, np.float32)
+        shown |= plan_spaces(scenario, ranks=_has_reports(scenario.config))
     return spaces.Dict(shown)
 
 
@@ -138,17 +129,26 @@ def observe(simulator: Simulator) -> Observation:
             padded[: len(value)] = value
             observation[name] = padded
     if _shows_plans(scenario.config):
-        ues, rates = simulator.plans.ue_table(scenario.slots, scenario.most_served)
-        observation |= {"plan_ues": ues.ravel(), "plan_rates": rates.ravel()}
-        if scenario.config.link == "nr":
-            observation["plan_ranks"] = simulator.plans.rank_table(ues).ravel()
+        observation |= plan_tables(scenario, simulator.plans, ranks=_has_reports(scenario.config))
     return observation
 
 
-def plan_spaces(scenario: Scenario) -> dict[str, spaces.Space[Any]]:
-    """Whom each slot's plan serves, and at what estimated rate: tables (C, U), laid out flat."""
+def plan_spaces(scenario: Scenario, *, ranks: bool) -> dict[str, spaces.Space[Any]]:
+    """The spaces of `plan_tables`."""
     flat = (scenario.slots * scenario.most_served,)
-    return {
+    tables: dict[str, spaces.Space[Any]] = {
         "plan_ues": spaces.Box(-1, scenario.ues - 1, flat, np.int32),
         "plan_rates": spaces.Box(0.0, _ue_rate(scenario), flat, np.float32),
     }
+    if ranks:
+        tables["plan_ranks"] = spaces.Box(0.0, UNBOUNDED, flat, np.float32)
+    return tables
+
+
+def plan_tables(scenario: Scenario, plans: Plans, *, ranks: bool) -> Observation:
+    """Whom each slot's plan serves, at what estimated rate and rank: (C, U), laid out flat."""
+    ues, rates = plans.ue_table(scenario.slots, scenario.most_served)
+    tables: Observation = {"plan_ues": ues.ravel(), "plan_rates": rates.ravel()}
+    if ranks:
+        tables["plan_ranks"] = plans.rank_table(ues).ravel()
+    return tables

@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from comp_env._support.checks import whole_number
 from comp_env._support.types import FloatArray, Observation
 from comp_env.networks.base import bs_sites
-from comp_env.observation import plan_spaces
+from comp_env.observation import UNBOUNDED, plan_spaces, plan_tables
 from comp_env.rewards import ue_rewards
 from comp_env.wrappers._base import AnyEnv, bare_env, observation_spaces
-
-_UNBOUNDED = 1e20
 
 
 class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -51,13 +49,12 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         counts = {"bs": scenario.bss, "ue": scenario.ues, "cluster": scenario.slots}
         lengths = {key: counts[kind] for kind, keys in self.NODES.items() for key in keys}
         lengths["ue_gains"] = links = scenario.ues * self._strongest
-        lengths["plan_ranks"] = scenario.slots * scenario.most_served
         added: dict[str, Any] = {
-            key: gym.spaces.Box(0.0, _UNBOUNDED, (n,)) for key, n in lengths.items()
+            key: gym.spaces.Box(0.0, UNBOUNDED, (n,)) for key, n in lengths.items()
         }
         added["ue_bss"] = gym.spaces.Box(0, scenario.bss - 1, (links,), np.int32)
         added["bs_site"] = gym.spaces.Box(0, scenario.bss - 1, (scenario.bss,), np.int32)
-        self.observation_space = gym.spaces.Dict(added | spaces | plan_spaces(scenario))
+        self.observation_space = gym.spaces.Dict(added | spaces | plan_spaces(scenario, ranks=True))
         self.observation_wrappers = (functools.partial(GraphObservation, strongest=strongest),)
         self._of_drop: Observation = {}
 
@@ -79,8 +76,6 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         now, config, own = bare.simulator, bare.config, bare.current_observation()
         if now.block == 0 or not self._of_drop:
             self._of_drop = self._read_drop()
-        (slots, bss), plans = own["membership"].shape, now.plans
-        ues, rates = plans.ue_table(slots, bare.scenario.most_served)
         no_ues, no_slots = np.zeros_like(own["ue_average_rate"]), np.zeros_like(own["cluster_rate"])
         queue, first = (
             own.get(key, no_ues) / config.block_megabits for key in ("ue_backlog", "ue_file_left")
@@ -89,8 +84,8 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         anchor = self._of_drop["ue_bss"][:: self._strongest]
         reported = own.get("ue_report_age", no_ues)
         values = {
-            "bs_busy_ues": np.bincount(anchor, has_data, bss),
-            "bs_queue": np.bincount(anchor, queue, bss),
+            "bs_busy_ues": np.bincount(anchor, has_data, bare.scenario.bss),
+            "bs_queue": np.bincount(anchor, queue, bare.scenario.bss),
             "ue_has_data": has_data,
             "ue_weight": now.weights,
             "ue_queue": queue,
@@ -104,18 +99,14 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
             "cluster_selected_for": own.get("cluster_held", no_slots),
             "cluster_setup_wait": own.get("cluster_setup_left", no_slots),
             "cluster_load": own.get("cluster_backhaul_load", no_slots),
-            "plan_rates": rates.ravel(),
-            "plan_ranks": plans.rank_table(ues).ravel(),
         }
         added = {key: value.astype(np.float32) for key, value in values.items()}
         added |= {key: value.copy() for key, value in self._of_drop.items()}
-        return observation | added | {"plan_ues": ues.ravel()}
+        return observation | added | plan_tables(bare.scenario, now.plans, ranks=True)
 
     def _read_drop(self) -> Observation:
-        now, membership = (
-            bare_env(self).simulator,
-            bare_env(self).current_observation()["membership"],
-        )
+        bare = bare_env(self)
+        now, membership = bare.simulator, bare.current_observation()["membership"]
         gain, site = now.gain, bs_sites(now.drop)
         strongest = np.argsort(-gain, axis=1, kind="stable")[:, : self._strongest]
         holds_site = membership @ np.eye(site.max() + 1)[site] > 0
@@ -156,9 +147,8 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         env = graph["cluster"]["batch"]
 
         cluster, bs = seen["membership"].reshape(envs, slots, bss)[used["cluster"]].nonzero()
-        graph["cluster", "holds", "bs"] = {
-            "edge_index": np.stack([cluster, env[cluster] * bss + bs])
-        }
+        ends = cluster, env[cluster] * bss + bs
+        graph["cluster", "holds", "bs"] = {"edge_index": np.stack(ends)}
 
         heard, gains = (seen[key].reshape(envs * ues, -1) for key in ("ue_bss", "ue_gains"))
         ue, _ = links = gains.nonzero()
@@ -172,10 +162,9 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
             for key in ("plan_ues", "plan_rates", "plan_ranks")
         )
         cluster, _ = entries = (served >= 0).nonzero()
+        ue = env[cluster] * ues + served[entries].astype(np.int64)
         graph["cluster", "plans", "ue"] = {
-            "edge_index": np.stack(
-                [cluster, env[cluster] * ues + served[entries].astype(np.int64)]
-            ),
+            "edge_index": np.stack([cluster, ue]),
             "edge_attr": np.stack([table[entries] for table in planned], axis=1),
         }
         return {kind: {k: convert(x) for k, x in parts.items()} for kind, parts in graph.items()}

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from comp_env._support.types import Action, FloatArray, Observation
-from comp_env.observation import KEYS, plan_spaces
+from comp_env.observation import KEYS, plan_spaces, plan_tables
 from comp_env.rules.context import in_standard_units
 from comp_env.wrappers._base import AnyEnv, bare_env, observation_spaces, rules_context
 
@@ -102,10 +102,10 @@ class PlanObservation(
         gym.utils.RecordConstructorArgs.__init__(self)
         spaces = observation_spaces(env, self)
         gym.ObservationWrapper.__init__(self, env)
-        self.observation_space = gym.spaces.Dict(spaces | plan_spaces(bare_env(env).scenario))
+        spaces |= plan_spaces(bare_env(env).scenario, ranks=False)
+        self.observation_space = gym.spaces.Dict(spaces)
         self.observation_wrappers = (PlanObservation,)
 
     def observation(self, observation: Observation) -> Observation:
         bare = bare_env(self)
-        ues, rates = bare.simulator.plans.ue_table(bare.scenario.slots, bare.scenario.most_served)
-        return observation | {"plan_ues": ues.ravel(), "plan_rates": rates.ravel()}
+        return observation | plan_tables(bare.scenario, bare.simulator.plans, ranks=False)

@@ -10,12 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from comp_env._support.types import Action, BoolArray, Observation
-from comp_env.wrappers._base import (
-    AnyEnv,
-    bare_env,
-    check_action_is_bare,
-    observation_spaces,
-)
+from comp_env.wrappers._base import AnyEnv, bare_env, check_action_is_bare, observation_spaces
 
 _UNSENT = {"action_was_free": False, "block_sent": False}
 
