@@ -18,7 +18,7 @@ class Part(NamedTuple):
 
     setting: str
     value: object  # of that setting, under which the action has this part
-    asked_by: str  # the attribute by which a policy asks evaluation for that setting, if it may
+    asked_by: str | None  # the attribute by which a policy may ask evaluation for that setting
     bounds: tuple[float, float]  # of its space
     limits: tuple[float, float]  # of what is taken
 
@@ -27,7 +27,7 @@ PARTS = {
     # Only the weights' ratios matter, so this range holds every choice. Larger ones are taken too.
     "ue_weights": Part("steering", True, "steers", (0.0, 1.0), (0.0, np.inf)),
     # A policy cannot ask for a link, since its reference would then play without one.
-    "ue_offset_db": Part("link", "nr", "", (-30.0, 30.0), (-MAX_OFFSET_DB, MAX_OFFSET_DB)),
+    "ue_offset_db": Part("link", "nr", None, (-30.0, 30.0), (-MAX_OFFSET_DB, MAX_OFFSET_DB)),
 }
 
 
@@ -39,7 +39,8 @@ def offered_parts(config: Config) -> dict[str, Part]:
 
 def asked_settings(policy: object) -> dict[str, Any]:
     """The settings that a policy needs for the parts of its action."""
-    asked = (part for part in PARTS.values() if getattr(policy, part.asked_by, False))
+    askable = {part.asked_by: part for part in PARTS.values() if part.asked_by}
+    asked = (part for flag, part in askable.items() if getattr(policy, flag, False))
     return {part.setting: part.value for part in asked}
 
 

@@ -69,8 +69,8 @@ class _BarePolicy:
         )
         self._added = list(map(_added_keys, wrappers))
         self.steers = False
-        for flag in (part.asked_by for part in offered_parts(self._stand_in.config).values()):
-            if flag:
+        for part in offered_parts(self._stand_in.config).values():
+            if flag := part.asked_by:
                 setattr(self, flag, all(getattr(each, flag, True) for each in wrappers))
 
     def reset(self, seed: int | None = None) -> None:
