@@ -19,8 +19,8 @@ from comp_env.agents.rule_actor import RuleActor
 from comp_env.config import Config
 from comp_env.rules.context import assuming
 from comp_env.rules.decoding import Decoder
+from comp_env.rules.features import summary_of
 from comp_env.rules.linear import LinearRule, RuleFamily, checked_names, steers_by
-from comp_env.rules.summary import summary_of
 
 AGENT_FILE = "agent.safetensors"
 _SHIPPED = {path.stem: path for path in sorted(Path(__file__).parent.glob("weights/*"))}

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from comp_env._support.types import FloatArray, IntArray, Observation
+from comp_env._support.types import IntArray, Observation
 from comp_env.config import Config
 from comp_env.networks.base import bs_sites
 
@@ -84,23 +84,6 @@ def file_megabits() -> float:
 def played_env() -> Any:
     """The bare environment that is being played, or None."""
     return (_CONTEXT.get() or _Context()).env
-
-
-def steered_weights(observation: Observation, steers: bool) -> FloatArray | None:
-    """(K,): the weights that this block is planned with, or None if they are the paper's."""
-    now = getattr(played_env(), "simulator", None)
-    if hasattr(now, "is_steered"):
-        return now.weights if now and now.is_steered else None
-    if not steers:
-        return None
-    # Nobody has told them, but each R̂^(c) is the sum of its plan's rates under these weights.
-    ues, rates = (
-        observation[key].reshape(len(observation["mask"]), -1) for key in ("plan_ues", "plan_rates")
-    )
-    planned, weights = np.unique(ues[ues >= 0]), np.zeros(len(observation["ue_average_rate"]))
-    table = ((ues[..., None] == planned) * rates[..., None]).sum(axis=1, dtype=np.float64)
-    weights[planned] = np.linalg.lstsq(table, observation["cluster_rate"])[0].clip(min=1e-30)
-    return weights
 
 
 def sites() -> IntArray | None:

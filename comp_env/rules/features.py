@@ -1,18 +1,21 @@
 """Hand-made numbers from one bare observation, by name. None depends on the network's size.
 
-Each function takes an observation in standard units, and gives the features that its keys allow.
-Models and specs depend on their names and order, so a changed one needs a new name. In a name,
-"wide" means that the cluster spans sites.
+Each function gives the features that the observation's keys allow, and unless it says otherwise
+takes it in standard units. Models and specs depend on their names and order, so a changed one
+needs a new name. In a name, "wide" means that the cluster spans sites.
 """
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from comp_env._support.types import FloatArray, IntArray, Observation
-from comp_env.rules.context import STANDARD, file_megabits
+from comp_env._support.types import BoolArray, FloatArray, IntArray, Observation
+from comp_env.rules.context import STANDARD, file_megabits, in_standard_units
 
 LOWEST_SHARE = 0.1
 _TINY = 1e-20
-BLOCK_MBIT = STANDARD.block_megabits
+_BLOCK_MBIT = STANDARD.block_megabits
 # These three only centre and scale the features. They are typical of the tasks, in standard units.
 _USUAL_RATE = 8.0  # bit/s/Hz, of a UE with a file
 _USUAL_FILE = 4.0  # Mbit
@@ -69,7 +72,7 @@ def cluster_features(observation: Observation) -> dict[str, FloatArray]:
         "wide_streams": spans * (np.log1p(streams) - 1),
     }
     if "cluster_backlog" in observation:
-        lasting = _log_ratio(observation["cluster_backlog"], 8 * BLOCK_MBIT * total, 3.0)
+        lasting = _log_ratio(observation["cluster_backlog"], 8 * _BLOCK_MBIT * total, 3.0)
         features |= {"wide_idle": spans * features["idle"], "waiting_lasts": waiting * lasting}
     return features
 
@@ -101,13 +104,13 @@ def plan_features(observation: Observation) -> dict[str, FloatArray]:
     np.maximum.at(best, ue, rate)
     best, left, backlog = best[ue], observation["ue_file_left"][ue], observation["ue_backlog"][ue]
     average = _log_ratio(observation["ue_average_rate"][ue], _USUAL_RATE, 3.0)
-    blocks = backlog / (BLOCK_MBIT * rate + _TINY)  # that its data would last
+    blocks = backlog / (_BLOCK_MBIT * rate + _TINY)  # that its data would last
     features = {
         "plan_average": average,
         "plan_best": _log_ratio(best, _USUAL_RATE, 3.0),
         "plan_near_best": _log_ratio(rate, best, 2.0) / 2,
         "plan_left": np.log(left / _USUAL_FILE + 0.1),
-        "plan_lasts": np.log1p(left / (BLOCK_MBIT * best.clip(min=0.1))) / 2,
+        "plan_lasts": np.log1p(left / (_BLOCK_MBIT * best.clip(min=0.1))) / 2,
         "plan_queue": _log_ratio(backlog, left),
         "plan_age": np.log1p(observation["ue_file_age"][ue] / 4),
         "plan_usable": _log_ratio(blocks, _UNDERESTIMATE, 5.0).clip(max=0),
@@ -148,9 +151,9 @@ def ue_features(observation: Observation) -> dict[str, FloatArray]:
         "ue_behind": _log_ratio(long_term, observation["ue_average_rate"], 5.0),
     }
     if "ue_backlog" in observation:
-        features["ue_file_done"] = file_done(observation)
+        features["ue_file_done"] = _file_done(observation)
         features["ue_file_age"] = np.log1p(observation["ue_file_age"]) / 4
-        features["ue_file_delivered"] = file_delivered(observation)
+        features["ue_file_delivered"] = _file_delivered(observation)
     if "ue_doppler" in observation:
         features["ue_doppler"] = np.log1p(observation["ue_doppler"]) / 4
     return features
@@ -173,6 +176,57 @@ def offset_features(observation: Observation) -> dict[str, FloatArray]:
     return features
 
 
+def block_features(observation: Observation) -> dict[str, float]:
+    """For the whole block. It takes any units. None is negative, and most are near 1."""
+    observation = in_standard_units(observation)
+    membership, long_term = observation["membership"], observation["ue_long_term_rate"]
+    bss, recent = membership.shape[1], observation["ue_average_rate"] / long_term
+    logs = np.log(long_term)
+    features = {
+        "behind": _share(recent < 0.8),
+        "level": _share((recent >= 0.8) & (recent <= 1.25)),
+        "ahead": _share(recent > 1.25),
+        "long_term_rate": _mean(np.log1p(long_term)),
+        "inequality": np.sqrt(_mean((logs - _mean(logs)) ** 2)),
+        "streams": np.log1p(observation["cluster_streams"].sum() / max(membership.sum(), 1)),
+    }
+    waiting = observation.get("ue_backlog", long_term) > 0
+    count = max(waiting.sum(), 1)
+    if "ue_backlog" in observation:
+        ages, done = np.log1p(observation["ue_file_age"]) / 2, _file_done(observation)
+        delivered = _file_delivered(observation)
+        features |= {
+            "waiting": np.log1p(4 * waiting.sum() / bss),
+            "backlog": np.log1p(observation["ue_backlog"].sum() / bss),
+            "age": ages.sum() / count,
+            "oldest": ages.max(),
+            "done": done.sum() / count,
+            "nearest_done": done.max(),
+            "delivered": delivered.sum() / count,
+            "most_delivered": delivered.max(),
+            "delay_due": _delay_due(observation) / bss,
+        }
+    if "ue_doppler" in observation:
+        features["doppler"] = np.log1p(observation["ue_doppler"][waiting]).sum() / count / 2
+    if "cluster_sites" in observation:
+        held = (observation["cluster_sites"] > 1) & (observation["cluster_held"] > 0)
+        ready = held & (observation["cluster_setup_left"] == 0)
+        features["ready"] = 3 * membership[ready].sum() / bss
+        features["setting_up"] = 3 * membership[held & ~ready].sum() / bss
+    return features
+
+
+def summary_of(observation: Observation, inputs: Sequence[str]) -> FloatArray:
+    """Those of `block_features` that have these names."""
+    offered = block_features(observation)
+    if missing := [name for name in inputs if name not in offered]:
+        raise ValueError(
+            f"This agent reads {missing[0]!r} of each block, which the scenario does not offer. "
+            "Run it on the task that it was trained for."
+        )
+    return np.array([offered[name] for name in inputs], np.float32)
+
+
 def _fast(doppler_hz: FloatArray) -> FloatArray:
     return (doppler_hz / _FAST_HZ).clip(max=1) ** 2
 
@@ -183,13 +237,28 @@ def _log_ratio(top: FloatArray, bottom: FloatArray | float, limit: float = 1.0) 
     return np.asarray(np.minimum(np.maximum(logs, -limit), limit))  # a third of `clip`'s time
 
 
-def file_done(observation: Observation) -> FloatArray:
+def _file_done(observation: Observation) -> FloatArray:
     """(K,): how much less of its first file a UE lacks than the UE that lacks most, as a share."""
     left = observation["ue_file_left"]
     return np.asarray((left > 0) * (1 - left / (left.max() + _TINY)))
 
 
-def file_delivered(observation: Observation) -> FloatArray:
+def _file_delivered(observation: Observation) -> FloatArray:
     """(K,): the share of the first file that is delivered; 0 without a file."""
     left = observation["ue_file_left"]
     return np.asarray((left > 0) * (1 - left / file_megabits()).clip(min=0))
+
+
+def _mean(values: FloatArray) -> Any:
+    return np.add.reduce(values) / len(values)  # a third of the time of `mean`, and of `std`
+
+
+def _share(flags: BoolArray) -> float:
+    return np.count_nonzero(flags) / len(flags)  # a fifth of `mean`'s time
+
+
+def _delay_due(observation: Observation) -> float:
+    """Roughly what the waiting data will yet add to the sum of the files' log delays."""
+    rate = observation["ue_average_rate"].clip(min=0.1)
+    blocks = observation["ue_backlog"] / (_BLOCK_MBIT * rate)
+    return float(np.log1p(blocks / (1 + observation["ue_file_age"])).sum())

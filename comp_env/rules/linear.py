@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from comp_env._support.checks import checked_numbers, one_of, suggestion
 from comp_env._support.types import Action, FloatArray, Observation, SteeringAction
-from comp_env.rules.context import in_standard_units, steered_weights
+from comp_env.rules.context import in_standard_units, played_env
 from comp_env.rules.decoding import DECODERS, pack
 from comp_env.rules.features import (
     cluster_features,
@@ -127,6 +127,23 @@ def features_of(observation: Observation, steers: bool) -> tuple[dict[str, Any],
     of_ues = ue_features(observation) if steers else {}
     of_clusters, of_plans = cluster_features(observation), plan_features(observation)
     return of_clusters, of_plans, of_ues, offset_features(observation)
+
+
+def steered_weights(observation: Observation, steers: bool) -> FloatArray | None:
+    """(K,): the weights that this block is planned with, or None if they are the paper's."""
+    now: Any = getattr(played_env(), "simulator", None)
+    if hasattr(now, "is_steered"):
+        return now.weights if now.is_steered else None
+    if not steers:
+        return None
+    # A user's own loop may not tell the env. Each R̂^(c) sums its plan's rates under the weights.
+    slot, ue, rate = planned_ues(observation)
+    planned, column = np.unique(ue, return_inverse=True)
+    table = np.zeros((len(observation["mask"]), len(planned)))
+    table[slot, column] = rate
+    weights = np.zeros(len(observation["ue_average_rate"]))
+    weights[planned] = np.linalg.lstsq(table, observation["cluster_rate"])[0].clip(min=1e-30)
+    return weights
 
 
 def steers_by(features: Iterable[str]) -> bool:

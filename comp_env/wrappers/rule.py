@@ -9,9 +9,8 @@ import numpy as np
 from comp_env._support.checks import one_of, real_number
 from comp_env._support.types import Action, FloatArray, Observation, SteeringAction
 from comp_env.rules.decoding import DECODERS
-from comp_env.rules.features import OPTIONAL
+from comp_env.rules.features import OPTIONAL, block_features, summary_of
 from comp_env.rules.linear import RuleFamily, checked_names, features_of
-from comp_env.rules.summary import block_features, summary_of
 from comp_env.wrappers._base import (
     AnyEnv,
     bare_env,
