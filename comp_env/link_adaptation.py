@@ -18,7 +18,7 @@ from comp_env._support.types import BoolArray, FloatArray, IntArray, Observation
 from comp_env.baselines import LinearRule, tuned
 from comp_env.config import Config
 from comp_env.rules.features import planned_ues
-from comp_env.scheduling.packing import pack_greedily
+from comp_env.scheduling import greedy_packing
 from comp_env.simulation.link import EFFICIENCIES, MAX_OFFSET_DB
 from comp_env.wrappers import GraphObservation
 
@@ -78,10 +78,9 @@ class LinkAdaptation:
             raise ValueError("Link adaptation needs the UEs' reports. Use the setting link='nr'.")
         action = self.clusters(observation)
         parts = dict(action) if isinstance(action, Mapping) else {"selection": action}
-        request, value = np.asarray(parts["selection"], bool), observation["cluster_rate"]
-        holds = observation["membership"].astype(bool)
-        # Overlaps are settled as the env settles them.
-        (settled,) = pack_greedily(request[None], value.astype(float), holds, True)
+        # Overlaps are settled as the env settles them. An empty row is never taken.
+        requested = observation["membership"] * np.asarray(parts["selection"], bool)[:, None]
+        settled = greedy_packing(observation["cluster_rate"], requested)
         selection = self.improve(observation, settled)
         self.sent = sent = self.served(observation, selection[None])
         self._reported.update(zip(sent.ue, sent.conditions, strict=True))

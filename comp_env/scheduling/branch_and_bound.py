@@ -48,11 +48,8 @@ def _options(
     price, slack = np.zeros(bss + 1), np.zeros(clusters + bss)
     _find_prices(price, slack, value, members, width, steps)
     for bs in range(bss):
-        masks[clusters + bs], slack[clusters + bs], lowest_bs[clusters + bs] = (
-            1 << bs,
-            price[bs],
-            bs,
-        )
+        idle = clusters + bs
+        masks[idle], slack[idle], lowest_bs[idle] = 1 << bs, price[bs], bs
     return masks, slack, lowest_bs
 
 
@@ -107,11 +104,8 @@ def _least_slack(
     """
     bss = len(first_option) - 1
     chosen = np.zeros(len(masks), np.bool_)
-    option, bs_at, spent = (
-        np.zeros(bss + 1, np.int64),
-        np.zeros(bss + 1, np.int64),
-        np.zeros(bss + 1),
-    )
+    option, bs_at = np.zeros(bss + 1, np.int64), np.zeros(bss + 1, np.int64)
+    spent = np.zeros(bss + 1)
     allowance, nodes, found = 0.01, 0, False
     while not found:
         depth = covered = option[0] = 0

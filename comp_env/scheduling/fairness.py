@@ -42,7 +42,6 @@ class ProportionalFairness(NamedTuple):
         gamma, seen = self.forgetting_factor * had_data, self.averages_seen + had_data
         average = np.maximum((1 - gamma) * self.average_rate + gamma * ue_rates, MIN_AVERAGE_RATE)
         # L is the mean of R̄ with the t-th value weighted by t, so the high first value fades.
-        long_term = self.long_term_rate + (average - self.long_term_rate) * (
-            2 * had_data / (seen + 1)
-        )
+        share = 2 * had_data / (seen + 1)
+        long_term = self.long_term_rate + (average - self.long_term_rate) * share
         return type(self)(average, long_term, seen, self.forgetting_factor)
