@@ -12,9 +12,10 @@ from comp_env.wrappers._base import AnyEnv, bare_env, observation_spaces, rules_
 
 _CLUSTER_KEYS = ("cluster_rate", "cluster_sum_rate", "cluster_streams", "cluster_long_term_rate")
 _UE_KEYS = ("ue_average_rate", "ue_long_term_rate")
-# The keys of files, Doppler and the backhaul. They are often 0, and their absolute size matters.
+# The keys of files, Doppler, the backhaul and the link. They are often 0, and their size matters.
 _AMOUNT_KEYS = {name for name, key in KEYS.items() if key.high} - {*_CLUSTER_KEYS, *_UE_KEYS}
 _LOG_LIMIT = 5.0
+_AMOUNT_LIMIT = 50.0  # past ln 1e20
 
 
 def _log_over_mean(values: FloatArray) -> FloatArray:
@@ -31,8 +32,8 @@ class NormalizedObservation(
     """Every rate and stream count as the logarithm of its ratio to the block's mean, within ±5.
 
     A cluster's values are first divided by its size, and padded slots stay 0. The keys of files,
-    Doppler and the backhaul become ln(1 + value), in the tasks' units. There are no running
-    statistics, so nothing has to be saved with a model.
+    Doppler, the backhaul and the link become ln(1 + |value|) with the value's sign, in the tasks'
+    units. There are no running statistics, so nothing has to be saved with a model.
     """
 
     def __init__(self, env: AnyEnv) -> None:
@@ -44,7 +45,8 @@ class NormalizedObservation(
                 raise ValueError(f"{key} is already normalised. Normalise the observation once.")
             spaces[key] = gym.spaces.Box(-_LOG_LIMIT, _LOG_LIMIT, spaces[key].shape, np.float32)
         for key in _AMOUNT_KEYS & spaces.keys():
-            spaces[key] = gym.spaces.Box(0.0, 50.0, spaces[key].shape, np.float32)  # past ln 1e20
+            low = -_AMOUNT_LIMIT if KEYS[key].signed else 0.0
+            spaces[key] = gym.spaces.Box(low, _AMOUNT_LIMIT, spaces[key].shape, np.float32)
         self.observation_space = gym.spaces.Dict(spaces)
 
     def observation(self, observation: Observation) -> Observation:
@@ -61,7 +63,9 @@ class NormalizedObservation(
                 result[key][used] = _log_over_mean(observation[key][used] / sizes[used])
             for key in _UE_KEYS:
                 result[key][frame] = _log_over_mean(observation[key][frame])
-        return result | {key: np.log1p(result[key]) for key in _AMOUNT_KEYS & result.keys()}
+        for key in _AMOUNT_KEYS & result.keys():
+            result[key] = np.copysign(np.log1p(np.abs(result[key])), result[key])
+        return result
 
 
 class BoxObservation(

@@ -10,7 +10,7 @@ from comp_env.multi_agent import parallel_env
 from comp_env.rendering.snapshot import Snapshot
 from comp_env.simulation.link import EFFICIENCIES
 from comp_env.studies import evaluate
-from comp_env.wrappers import GraphObservation, RuleAction, bare_policy
+from comp_env.wrappers import GraphObservation, NormalizedObservation, RuleAction, bare_policy
 from tests import literal
 from tests.tasks.helpers import Fixed, everything, play, start
 
@@ -202,6 +202,17 @@ def test_the_graph_carries_the_reports_and_the_picture_the_failures():
     assert_allclose(observation["ue_reported_ratio"][served], 10 ** (error_db[served] / 10), 1e-5)
     assert failed.any()
     assert_array_equal(Snapshot.of(env.unwrapped.simulator).ue_failed, failed)
+
+
+def test_a_normalised_sinr_error_keeps_its_sign():
+    env = NormalizedObservation(gym.make(LINK, **BUSY))
+    observation, _ = env.reset(seed=0)
+    for _ in range(20):
+        observation, *_ = env.step(observation["mask"])
+    error_db = env.unwrapped.current_observation()["ue_sinr_error"]
+    assert error_db.min() < -1
+    assert_allclose(observation["ue_sinr_error"], np.sign(error_db) * np.log1p(abs(error_db)))
+    assert observation in env.observation_space
 
 
 def test_bss_that_bid_nothing_play_greedy_on_the_link():
