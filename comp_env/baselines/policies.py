@@ -92,8 +92,8 @@ steered_large = Steered(fairness=1.15, size_bonus=0.1)
 def tuned(task: str) -> LinearRule:
     """The rule that CMA-ES tuned for "traffic", "backhaul", "stale", "link" or "steer".
 
-    "steer" is for the paper's scenario. The rule for "link" only selects, and is a part of
-    `link_adaptation.tuned_link`.
+    "steer" is for the paper's scenario. The first three also have a rule that steers, such as
+    "traffic-steer". That for "link" only selects, and is a part of `link_adaptation.tuned_link`.
     """
     weights = tuned_weights()[one_of("task", task, tuned_weights())]
     return LinearRule(weights, steers=steers_by(weights))

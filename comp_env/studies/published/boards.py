@@ -60,8 +60,9 @@ def _file_board(task: str, rules: list[str], ceiling: Entry) -> Board:
     """The last of `rules` is the one that learning starts from."""
     entries = [*_schemes("scp", "isc"), *map(Entry, rules), *_learners(task, rules[-1])]
     entries += [Entry(f"search from tuned-{task}", TrueRateSearch(tuned(task)), _UNFAIR)]
-    entries += [_long_memory(rules[-1]), Entry("equal_weights", group=STEERING), ceiling]
-    return Board(entries, _transfers(8, 16), rules[-1], f"tuned-{task}", ("equal_weights",) * 2)
+    steering = ("equal_weights", f"tuned-{task}-steer")
+    entries += [_long_memory(rules[-1]), *(Entry(name, group=STEERING) for name in steering)]
+    return Board([*entries, ceiling], _transfers(8, 16), rules[-1], f"tuned-{task}", steering)
 
 
 def _transfers(*loads: int) -> dict[str, dict[str, Any]]:
