@@ -43,7 +43,8 @@ def draw_frame(
     columns = width // _NOTE_WIDTH
     # The settings alone fix the size, so that frames of different drops can be stacked.
     noted = config.has_files, config.setup_blocks, config.backhaul_mbps, config.fast_ue_share
-    canvas = Canvas(width, _HEIGHT + _NOTE_HEIGHT * math.ceil(sum(map(bool, noted)) / columns))
+    notes = sum(map(bool, noted)) + config.has_link
+    canvas = Canvas(width, _HEIGHT + _NOTE_HEIGHT * math.ceil(notes / columns))
     for index, (snapshot, label) in enumerate(zip(snapshots, labels, strict=True)):
         canvas.origin = index * _MAP_PITCH
         left = 12 + 20j

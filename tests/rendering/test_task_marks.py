@@ -121,6 +121,7 @@ def test_bubbles_streaks_and_bars_are_drawn_where_they_belong_and_grow():
         ("backhaul", {"scheme": "isc"}, "joint waiting", 592),
         ("backhaul", {"scheme": "full"}, "joint wraps waiting setup full", 592),
         ("stale", {}, "joint wraps alone waiting setup full fast", 640),
+        ("backhaul", {"link": "nr"}, "joint wraps alone waiting setup full failed", 640),
         ("stale", {"fast_ue_share": 1e-9}, "joint wraps alone waiting setup full", 640),
         (
             "backhaul",
