@@ -22,7 +22,7 @@ import torch
 
 from agents import link_predictor
 from comp_env.agents import Recipe
-from comp_env.agents.methods.twins import training_reward
+from comp_env.agents.methods.rule_ppo import training_reward
 from comp_env.baselines import LinearRule
 from comp_env.episodes import play_drop
 from comp_env.link_adaptation import INPUTS, LinearPredictor, LinkAdaptation

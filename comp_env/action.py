@@ -32,9 +32,7 @@ PARTS = {
 
 
 def offered_parts(config: Config) -> dict[str, Part]:
-    return {
-        name: part for name, part in PARTS.items() if getattr(config, part.setting) == part.value
-    }
+    return {key: part for key, part in PARTS.items() if getattr(config, part.setting) == part.value}
 
 
 def asked_settings(policy: object) -> dict[str, Any]:
@@ -74,10 +72,9 @@ def checked_action(
     request = checked_flags("selection", action["selection"], scenario.slots, batch=batch)
     if request.ndim > 1 and "ue_weights" in given:
         given.remove("ue_weights")  # a preview, which the next block's weights do not touch
-    parts = {
-        name: checked_numbers(action[name], scenario.ues, "numbers", "UE", name) for name in given
-    }
-    for name, values in parts.items():
+    parts = {}
+    for name in given:
+        parts[name] = values = checked_numbers(action[name], scenario.ues, "numbers", "UE", name)
         low, high = offered[name].limits
         if (wrong := (values < low) | (values > high)).any():
             ue = wrong.argmax()

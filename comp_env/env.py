@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from comp_env.rendering.viewer import Viewer
 
 _RENDER_NEEDS = {"rgb_array": ["PIL"], "human": ["PIL", "pygame"]}
+# Gymnasium's checker draws in every listed mode, so only those that can draw are listed.
+_RENDER_MODES = [mode for mode, needs in _RENDER_NEEDS.items() if all(map(find_spec, needs))]
 
 UNSEEDED_DROPS = (2**62, 2**63)
 """`reset()` with no seed draws its drop's seed from this range, apart from evaluation's seeds."""
@@ -44,13 +46,7 @@ class CoMPClusteringEnv(gym.Env[Observation, Action]):
         **settings: any field of `Config`; it overrides `config`.
     """
 
-    # Gymnasium's checker draws in every listed mode, so only those that can draw are listed.
-    metadata = {  # noqa: RUF012
-        "render_modes": [
-            mode for mode, needs in _RENDER_NEEDS.items() if all(map(find_spec, needs))
-        ],
-        "render_fps": 4,
-    }
+    metadata = {"render_modes": _RENDER_MODES, "render_fps": 4}  # noqa: RUF012
     spec = SavableSpec()
     _kept: tuple[int, Observation] | None = None  # a block's number, and its observation
 

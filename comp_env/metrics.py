@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -157,10 +158,8 @@ def _figure(
     applies: Callable[[Config], bool],
 ) -> Metric:
     """`read` gives a sum, and what it is to be divided by."""
-    pool = share if unit == "%" else quotient
-    return Metric(
-        name, unit, Reading(name, read, size=2), pool, heading, applies=applies, decimals=1
-    )
+    keeps, pool = Reading(name, read, size=2), share if unit == "%" else quotient
+    return Metric(name, unit, keeps, pool, heading, applies=applies, decimals=1)
 
 
 def _unfinished(now: Simulator) -> ArrayLike:
@@ -174,18 +173,6 @@ def _busy(now: Simulator) -> ArrayLike:
 
 def _setups(now: Simulator) -> ArrayLike:
     return now.usage.setups, now.usage.blocks * now.scenario.config.block_s
-
-
-def _forwarded(now: Simulator) -> ArrayLike:
-    return now.usage.forwarded_mbps, now.usage.blocks
-
-
-def _failures(now: Simulator) -> ArrayLike:
-    return now.usage.first_failures, now.usage.first_transmissions
-
-
-def _mcs(now: Simulator) -> ArrayLike:
-    return now.usage.first_mcs, now.usage.first_transmissions
 
 
 def _has_files(config: Config) -> bool:
@@ -211,6 +198,14 @@ def _rank_share(rank: int) -> Metric:
     return Metric(f"rank_{rank}_share", "%", sent, share, applies=lambda c: rank <= c.ue_antennas)
 
 
+def _candidates(level: int) -> Metric:
+    name, pool = f"candidates_p{level}", percentile(level)
+    return Metric(name, "clusters", lambda drop, _: drop.candidates, pool, level=level)
+
+
+_forwarded = attrgetter("usage.forwarded_mbps", "usage.blocks")
+_failures = attrgetter("usage.first_failures", "usage.first_transmissions")
+_mcs = attrgetter("usage.first_mcs", "usage.first_transmissions")
 _GROWTH = Reading("queue_growth", lambda now: now.traffic.growth(now.block) / now.scenario.bss)
 
 METRICS = [
@@ -250,12 +245,7 @@ METRICS = [
     _unscored("warm_up_geometric_mean", "bit/s/Hz", _warm_up_rates, False),
     *map(_rank_share, range(1, 17)),
     Metric("starved_share", "%", _starved, share),
-    *(
-        Metric(
-            f"candidates_p{n}", "clusters", lambda drop, _: drop.candidates, percentile(n), level=n
-        )
-        for n in CANDIDATE_PERCENTILES
-    ),
+    *map(_candidates, CANDIDATE_PERCENTILES),
     Metric(
         "full_search",
         "clusters",

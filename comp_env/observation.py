@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from comp_env._support.types import Observation
 from comp_env.config import Config
-from comp_env.phy.plans import Plans, weighted_sums
-from comp_env.phy.quiet import quiet_rates
+from comp_env.phy.plans import Plans, quiet_rates, weighted_sums
 from comp_env.scheduling.fairness import MIN_AVERAGE_RATE
 from comp_env.simulation.scenario import Scenario
 from comp_env.simulation.simulator import Simulator
@@ -32,8 +31,14 @@ class Key(NamedTuple):
     signed: bool = False  # whether it goes as far below 0
 
 
-def _for_all_streams(most: float) -> Callable[[Scenario], float]:
-    return lambda scenario: scenario.bss * scenario.config.bs_antennas * most
+def _sum_key(value: Callable[[Simulator], NDArray[Any]], most: float) -> Key:
+    """Of a sum over each plan's streams, each of which adds at most so much."""
+    return Key("slots", value, lambda scenario: scenario.bss * scenario.config.bs_antennas * most)
+
+
+def _long_term_rate(now: Simulator) -> NDArray[Any]:
+    weights = 1.0 / now.fairness.long_term_rate
+    return weighted_sums(now.plans.stream_ue, now.plans.stream_rate, weights)
 
 
 def _ue_rate(scenario: Scenario) -> float:
@@ -69,22 +74,12 @@ _backhaul_key = partial(Key, "slots", shown=lambda config: config.has_backhaul_l
 _report_key = partial(Key, "ues", shown=_has_reports)
 
 KEYS = {
-    "cluster_rate": Key(
-        "slots", lambda now: now.plans.weighted_rate, _for_all_streams(_WEIGHTED_RATE)
-    ),
+    "cluster_rate": _sum_key(lambda now: now.plans.weighted_rate, _WEIGHTED_RATE),
     "membership": Key("slots bss", lambda now: now.membership.view(np.int8), high=None),
     "mask": Key("slots", lambda now: np.ones(len(now.membership), np.int8), high=None),
-    "cluster_sum_rate": Key(
-        "slots", lambda now: now.plans.sum_rate, _for_all_streams(_STREAM_RATE)
-    ),
-    "cluster_streams": Key("slots", lambda now: now.plans.streams, _for_all_streams(1)),
-    "cluster_long_term_rate": Key(
-        "slots",
-        lambda now: weighted_sums(
-            now.plans.stream_ue, now.plans.stream_rate, 1.0 / now.fairness.long_term_rate
-        ),
-        _for_all_streams(_WEIGHTED_RATE),
-    ),
+    "cluster_sum_rate": _sum_key(lambda now: now.plans.sum_rate, _STREAM_RATE),
+    "cluster_streams": _sum_key(lambda now: now.plans.streams, 1),
+    "cluster_long_term_rate": _sum_key(_long_term_rate, _WEIGHTED_RATE),
     "ue_average_rate": Key("ues", lambda now: now.fairness.average_rate, _ue_rate),
     "ue_long_term_rate": Key("ues", lambda now: now.fairness.long_term_rate, _ue_rate),
     "ue_backlog": _file_key("ues", _in_megabits(lambda now: now.traffic.backlog)),

@@ -28,13 +28,10 @@ ID_SETTINGS: dict[str, dict[str, Any]] = {
 """The ids with the environment's own spaces."""
 
 EASY = "CoMP-DC-easy-v0"
+_EASY_FEATURES = ("long_term", "size", "lead")
 _EASY_WRAPPERS: dict[str, dict[str, Any]] = {  # from the inside out
     "reward:GainOverGreedy": {"fairness": 1.0, "short_term": 0.0},
-    "rule:RuleAction": {
-        "decoder": "greedy",
-        "scale": 2.0,
-        "features": ("long_term", "size", "lead"),
-    },
+    "rule:RuleAction": {"decoder": "greedy", "scale": 2.0, "features": _EASY_FEATURES},
     "rule:SummaryObservation": {},
 }
 IDS = (*ID_SETTINGS, EASY)

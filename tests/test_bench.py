@@ -9,8 +9,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from comp_env.benchmark.parallel import _Workers
 from comp_env.benchmark.step import profile
+from comp_env.benchmark.suites import _Workers
 from comp_env.benchmark.timing import GreedyRun
 from comp_env.cli import main
 

@@ -19,6 +19,7 @@ import comp_env
 from comp_env.baselines import greedy, sticky
 from comp_env.cli.app import app
 from comp_env.registration import ID_SETTINGS
+from comp_env.wrappers._base import Wrapper
 
 INTERFACE = Path(__file__).parent / "data" / "interface.txt"
 # Each file pins so many blocks under a policy. In 60, set-ups complete and files finish.
@@ -59,7 +60,8 @@ def describe(name, value):
         if dataclasses.is_dataclass(value):
             fields = (field.name for field in dataclasses.fields(value))
             yield from (f"{name}.{field}" for field in fields if not field.startswith("_"))
-        for base in (base for base in value.__mro__ if base.__module__.startswith("comp_env")):
+        ours = (base for base in value.__mro__ if base.__module__.startswith("comp_env"))
+        for base in (base for base in ours if base is not Wrapper):  # each has its own arguments
             for member, item in vars(base).items():
                 special = ["__call__"] + ["__init__"] * (value.__name__ not in ONLY_RETURNED)
                 if member in special or not member.startswith("_"):

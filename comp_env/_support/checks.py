@@ -7,6 +7,7 @@ import numbers
 import reprlib
 from collections.abc import Collection
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,16 +43,16 @@ def whole_number(field: str, value: object, low: int, high: float = math.inf) ->
     return int(number)
 
 
-def real_number(field: str, value: object, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        inside = False
-    else:
-        inside = not value < low and value <= high  # NaN fails the second test
-    if not inside:
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def real_number(field: str, value: Any, low: float, high: float) -> float:
+    if not (is_number(value) and low <= value <= high):  # NaN fails too
         raise ValueError(
             f"{field} must be a number from {low:g} to {high:g}, not {reprlib.repr(value)}."
         )
-    return float(value)  # type: ignore[arg-type]
+    return float(value)
 
 
 def switch(field: str, value: object) -> bool:

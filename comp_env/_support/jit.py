@@ -19,17 +19,51 @@ from typing import Any, TypeVar, cast
 import filelock
 import numba
 import platformdirs
-from numba.core import caching, event
+from numba.core import caching, compiler, compiler_machinery, event, lowering, typed_passes
 from numba.core.compiler_lock import global_compiler_lock
-
-from comp_env._support.loops import RolledLoops
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
-_ROLLED = {"pipeline_class": RolledLoops}
 _LONGEST_WAIT_S = 180  # for another process's compilation, in case that process is stuck
+
+
+class _Lower(lowering.Lower):  # type: ignore[misc]
+    def post_lower(self) -> None:
+        super().post_lower()
+        hint = self.module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+        mark = self.module.add_metadata([hint])
+        mark.operands = (mark, hint)  # a loop's mark must name itself first
+        for block in self.function.blocks:  # LLVM reads it on loops' back edges only
+            if block.is_terminated and block.terminator.opname == "br":
+                block.terminator.set_metadata("llvm.loop", mark)
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = __name__
+    lowering_class = _Lower
+
+
+class _RolledLoops(compiler.Compiler):  # type: ignore[misc]
+    """Numba's compiler, with loops of unknown length left rolled.
+
+    LLVM would unroll each up to eight times, and add loops for the remainder. Ours take a handful
+    of turns, so finding the way through that code costs more than it saves, and is slow to compile.
+    """
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes[:] = [
+            (_Lowering if kind is typed_passes.NativeLowering else kind, name)
+            for kind, name in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+_ROLLED = {"pipeline_class": _RolledLoops}
 
 
 def kernel(function: _Function) -> _Function:
@@ -93,7 +127,7 @@ def _cache_folder(package: Path) -> Path | None:
 
     Numba's own check misses an edit to a callee in another file, and would serve stale code.
     """
-    sources = [Path(__file__), Path(inspect.getfile(RolledLoops)), *sorted(package.rglob("*.py"))]
+    sources = [Path(__file__), *sorted(package.rglob("*.py"))]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     for root in filter(None, [chosen, platformdirs.user_cache_dir("comp-env")]):

@@ -112,9 +112,8 @@ class Recipe(_Method):
     def _training_env(self, make: Callable[..., AnyEnv]) -> AnyEnv:
         from comp_env.agents.methods.graph_ppo import ScoreSamples
 
-        return ScoreSamples(
-            make(), self.decoder, fairness=self.fairness, short_term=self.short_term
-        )
+        env = make()
+        return ScoreSamples(env, self.decoder, fairness=self.fairness, short_term=self.short_term)
 
     def _model(self, envs: "VecEnv", total_steps: int, seed: int) -> "ManySamplePPO":
         from comp_env.agents.methods.graph_ppo import ManySamplePPO
@@ -184,7 +183,7 @@ class RuleRecipe(_Method):
         return steers_by(self.features)
 
     def _training_env(self, make: Callable[..., AnyEnv]) -> AnyEnv:
-        from comp_env.agents.methods.twins import RawUnits, training_reward
+        from comp_env.agents.methods.rule_ppo import RawUnits, training_reward
 
         def reward(record: BlockRecord) -> float:
             return training_reward(record, bare_env(env).config, self.edge)

@@ -52,9 +52,8 @@ def neighbours(observation: Observation, packing: BoolArray) -> BoolArray:
 def _log_delays(observation: Observation, rates: FloatArray, config: Config) -> FloatArray:
     """(A,): Σ ln(delay) of the waiting files, if after `rates` (A, K) each UE gets its average."""
     waits = observation["ue_backlog"] > 0
-    backlog, first = (
-        observation[key][waits] / config.block_megabits for key in ("ue_backlog", "ue_file_left")
-    )
+    backlog = observation["ue_backlog"][waits] / config.block_megabits
+    first = observation["ue_file_left"][waits] / config.block_megabits
     pace, left = observation["ue_average_rate"][waits], (first - rates[:, waits]).clip(min=0)
     # Blocks are whole, so a file that does not end now waits half a block more on average.
     blocks = 1 + left / pace + 0.5 * (left > 1e-5)

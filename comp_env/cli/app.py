@@ -15,8 +15,8 @@ from comp_env._support.imports import describe_error
 from comp_env._support.startup import raise_on_ctrl_c
 from comp_env._support.version import __version__
 
-# Each is the `command` of the module of that name in this package.
 _COMMANDS = ("evaluate", "study", "paper", "train", "leaderboard", "inspect", "watch", "bench")
+_COMPARING = ("evaluate", "study", "paper", "leaderboard")  # the others have a module each
 _HELP = {"help_option_names": ["-h", "--help"], "show_default": True}
 
 
@@ -29,7 +29,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"comp_env.cli.{cmd_name}").command
+        module = f"comp_env.cli.{'comparing' if cmd_name in _COMPARING else cmd_name}"
+        command: click.Command = getattr(importlib.import_module(module), f"{cmd_name}_command")
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

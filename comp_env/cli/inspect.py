@@ -16,17 +16,12 @@ from comp_env.simulation.scenario import build_scenario
 
 
 @click.command("inspect")
-@click.option(
-    "--map",
-    "map_path",
-    type=FILE,
-    help="Also draw the map and the SNRs into this .png, .pdf or .svg file.",
-)
+@click.option("--map", "map_path", type=FILE, help="Also draw the map, as .png, .pdf or .svg.")
 @first_drop_option
 @env_option
 @settings_option
 @functools.partial(network_options, show_all=True)
-def command(
+def inspect_command(
     network: Network | None, map_path: Path | None, seed: int, env_id: str, settings: dict[str, Any]
 ) -> None:
     """Show how a network was read, and one drop of it, before a long run."""

@@ -53,24 +53,17 @@ def _files(_: click.Context, __: click.Parameter, paths: tuple[str, ...]) -> str
 _Option: TypeAlias = tuple[str, str | None, str, dict[str, Any]]
 _FLOAT, _INT, _FLAG = {"type": float}, {"type": int}, {"is_flag": True}
 _FLOATS = {"callback": _floats}
+_FILES, _NAMES, _PAIRS, _ROLES = (
+    {"multiple": True, "callback": parse} for parse in (_files, _names, _pairs, _roles)
+)
 _KEYWORDS = {"--network": "factory", "--column": "columns"}
 
 _MAIN: list[_Option] = [
     ("--sites", "FILE", "Run on a site list. `comp-env inspect -h` has all its options.", {}),
     ("--gains", "FILE", "Run on a table of path loss, RSRP or SNR.", {}),
-    (
-        "--channels",
-        "FILE",
-        "Run on recorded channels: .npy, .npz or .mat. Repeat it for a file per BS.",
-        {"multiple": True, "callback": _files},
-    ),
+    ("--channels", "FILE", "Run on channels in .npy, .npz or .mat; once, or for each BS.", _FILES),
     ("--network", "MODULE:NAME", "Run on a Network of your own.", {}),
-    (
-        "--where",
-        "COLUMN=VALUE",
-        "Keep a table's rows with this value, or pattern like A*. Repeatable.",
-        {"multiple": True, "callback": _pairs},
-    ),
+    ("--where", "COLUMN=VALUE", "Keep the rows with this value, or like A*. Repeatable.", _PAIRS),
     ("--quantity", "NAME", f"Gains: one of {', '.join(QUANTITIES)}.", {}),
     ("--axes", "NAMES", "Channels: sionna, deepmimo, quadriga, or the axes, like ue,bs,...", {}),
     ("--fading", "|".join(FADINGS), "Channels: play once (default), again, or draw anew.", {}),
@@ -85,12 +78,7 @@ _FURTHER: list[_Option] = [
     ("--min-snr-db", "DB", "Sites: drop UEs where their cell has this SNR. [default: -5]", _FLOAT),
     ("--max-distance-m", "M", "Sites: drop UEs no further from their cell.", _FLOAT),
     ("--coordinates", "degrees|metres|km", "Sites: the unit of columns named X and Y.", {}),
-    (
-        "--bs-columns",
-        "NAMES",
-        'Gains: a wide table\'s BS columns, like A,B,C or "rsrp_*".',
-        {"multiple": True, "callback": _names},
-    ),
+    ("--bs-columns", "NAMES", 'Gains: the columns of BSs, like A,B,C or "rsrp_*".', _NAMES),
     ("--average-duplicates", None, "Gains: average a link that is given several times.", _FLAG),
     ("--unheard", "VALUES", 'Gains: what stands for no link, like -140; "" for nothing.', _FLOATS),
     ("--blocks-from", "snapshots|subcarriers|both", "Channels: what serves as blocks.", {}),
@@ -99,12 +87,7 @@ _FURTHER: list[_Option] = [
     ("--total-subcarriers", "N", "In the band, for RSRP (600) or DeepMIMO (512).", _INT),
     ("--bs-power-dbm", "DBM", "Each BS's power. [default: 46]", _FLOAT),
     ("--noise-dbm", "DBM", "The noise power in the band. [default: -101]", _FLOAT),
-    (
-        "--column",
-        "ROLE=NAME",
-        "Name the column of lat, lon, x, y, azimuth, id, power, ue, bs, site or value.",
-        {"multiple": True, "callback": _roles},
-    ),
+    ("--column", "ROLE=NAME", "Name the column of a role, like lat, azimuth or value.", _ROLES),
     ("--sheet", "NAME", "Tables: which sheet of a workbook, or which file of an archive.", {}),
     ("--skip-invalid", None, "Tables: leave out impossible values, and report them.", _FLAG),
     ("--encoding", "NAME", "Tables: the encoding, like cp1252. [default: detected]", {}),

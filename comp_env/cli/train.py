@@ -12,13 +12,8 @@ from comp_env.cli.options import FOLDER, env_option, is_given, settings_option
 from comp_env.config import parsed_setting
 
 
-@click.command(short_help="Train a policy with PPO.")
-@click.option(
-    "--out",
-    type=FOLDER,
-    required=True,
-    help="The run's folder, for its agent, checkpoint and logs.",
-)
+@click.command("train", short_help="Train a policy with PPO.")
+@click.option("--out", type=FOLDER, required=True, help="The folder for the agent and its logs.")
 @click.option(
     "--recipe",
     type=click.Choice(list(RECIPES)),
@@ -26,12 +21,7 @@ from comp_env.config import parsed_setting
 )
 @click.option("--steps", type=int, help="Blocks to simulate.  [default: the recipe's]")
 @click.option("--seed", default=0, help="The same seed repeats the run.")
-@click.option(
-    "--tune",
-    multiple=True,
-    metavar="FIELD=VALUE",
-    help="Change the recipe, like envs=4 or fairness=1.4. Repeatable.",
-)
+@click.option("--tune", multiple=True, metavar="FIELD=VALUE", help="Change a field of the recipe.")
 @click.option("--start", metavar="AGENT", help="Train this agent further: a name or a path.")
 @env_option
 @settings_option
@@ -41,7 +31,7 @@ from comp_env.config import parsed_setting
 @click.option("--tensorboard", is_flag=True, help="Log to TensorBoard as well as to CSV.")
 @click.option("--quiet", is_flag=True, help="Show no progress.")
 @network_options
-def command(
+def train_command(
     out: Path,
     recipe: str | None,
     start: str | None,

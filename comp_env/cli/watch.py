@@ -14,8 +14,7 @@ from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed
 from comp_env.networks.base import Network
 from comp_env.registration import ID_SETTINGS
-from comp_env.studies.designing.design import Entrant, scheme_entrants
-from comp_env.studies.designing.policies import freeze
+from comp_env.studies.designing.policies import Entrant, freeze, scheme_entrants
 
 
 def _entrant(name: str) -> Entrant:
@@ -39,7 +38,7 @@ def _entrant(name: str) -> Entrant:
 @env_option
 @settings_option
 @network_options
-def command(
+def watch_command(
     policies: tuple[str, ...],
     out: Path,
     frames: int,

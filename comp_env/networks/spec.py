@@ -67,9 +67,7 @@ def _read_again(kind: str, mapping: dict[str, Any]) -> Network:
     """The very network of a JSON spec, from where it was read or else from the working folder."""
     origin, causes = mapping.pop("origin"), []
     if not isinstance(origin, Mapping) or origin.keys() != {"folder", "network"}:
-        raise ValueError(
-            f"A network's origin is written by EnvSpec.to_json, and is not {origin!r}."
-        )
+        raise ValueError(f"A network's origin comes from EnvSpec.to_json, and is not {origin!r}.")
     source = mapping[kind]
     is_relative = _within(origin["folder"], source) != _within(Path.cwd(), source)
     folders = [origin["folder"], None] if is_relative else [origin["folder"]]
@@ -125,10 +123,8 @@ def _made_by(
 ) -> Network:
     made = resolve(name, "network", folder)
     if callable(made):
-        if inspect.isabstract(made):
-            raise ValueError(
-                f"{name} must define {' and '.join(sorted(made.__abstractmethods__))}."
-            )
+        if lacking := sorted(getattr(made, "__abstractmethods__", ())):
+            raise ValueError(f"{name} must define {' and '.join(lacking)}.")
         try:
             inspect.signature(made).bind(**options)
         except TypeError as error:

@@ -9,18 +9,9 @@ from typing import NamedTuple
 
 from comp_env._support.jit import allocator, inlined, inlined_unrolled
 from comp_env._support.types import IntArray
-from comp_env.phy.lanes import (
-    WIDTH,
-    Table,
-    abs2,
-    complex_table,
-    conj,
-    lane_numbers,
-    log2_1p,
-    real_table,
-    spread,
-    where,
-)
+from comp_env.phy.lanes.arithmetic import abs2, conj, lane_numbers, log2_1p, spread, where
+from comp_env.phy.lanes.tables import complex_table, real_table
+from comp_env.phy.lanes.vector_types import WIDTH, Table
 
 
 class Combiner(NamedTuple):

@@ -21,22 +21,9 @@ import numpy as np
 
 from comp_env._support.jit import allocator, inlined
 from comp_env._support.types import IntArray
-from comp_env.phy.lanes import (
-    WIDTH,
-    Lanes,
-    Table,
-    abs2,
-    complex_table,
-    conj,
-    groups_of,
-    lane_numbers,
-    peek,
-    poke,
-    real_table,
-    spread,
-    sqrt,
-    where,
-)
+from comp_env.phy.lanes.arithmetic import abs2, conj, lane_numbers, spread, sqrt, where
+from comp_env.phy.lanes.tables import complex_table, groups_of, peek, poke, real_table
+from comp_env.phy.lanes.vector_types import WIDTH, Lanes, Table
 
 
 class Progress(NamedTuple):

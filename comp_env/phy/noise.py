@@ -10,7 +10,9 @@ import numpy as np
 
 from comp_env._support.jit import inlined, kernel
 from comp_env._support.types import ComplexArray, FloatArray, IntArray
-from comp_env.phy.lanes import WIDTH, Lanes, as_complex, as_table, log2_1p, sqrt, store
+from comp_env.phy.lanes.arithmetic import as_complex, log2_1p, sqrt
+from comp_env.phy.lanes.tables import as_table, store
+from comp_env.phy.lanes.vector_types import WIDTH, Lanes
 
 _CHUNK = 512  # draws made at a time, so that each stage finds the last one's results in the cache
 

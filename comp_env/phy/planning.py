@@ -9,14 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from comp_env._support.checks import (
-    MAX_GAIN,
-    checked_gain,
-    checked_membership,
-    one_of,
-    real_number,
-    whole_number,
-)
+from comp_env._support import checks
 from comp_env._support.types import BoolArray, Channel, FloatArray, Gains, IntArray, Membership
 from comp_env.phy.clusters import Clusters, describe_clusters
 from comp_env.phy.eigenmodes import find_eigenmodes
@@ -170,16 +163,16 @@ def plan_clusters(
         data_fraction: 1 − N_T/N_E.
         search: "ranked" or "exhaustive".
     """
-    gain = checked_gain(gain)
+    gain = checks.checked_gain(gain)
     ues, bss = gain.shape
     estimate = checked_channel("estimate", estimate, (ues, bss))
     planner = ClusterPlanner(
         gain,
-        checked_membership(membership, bss),
+        checks.checked_membership(membership, bss),
         *estimate.shape[2:],
-        max_rank=None if max_rank is None else whole_number("max_rank", max_rank, 1),
-        data_fraction=real_number("data_fraction", data_fraction, 0.0, 1.0),
-        search=one_of("search", search, _MARGINS),
+        max_rank=None if max_rank is None else checks.whole_number("max_rank", max_rank, 1),
+        data_fraction=checks.real_number("data_fraction", data_fraction, 0.0, 1.0),
+        search=checks.one_of("search", search, _MARGINS),
     )
     return planner.plan([estimate], checked_weights(weights, ues))
 
@@ -193,9 +186,7 @@ def checked_channel(field: str, channel: ArrayLike, shape: tuple[int, ...]) -> C
             f"{field} must have axes (ue, bs, ue_antenna, bs_antenna), with lengths {shape}"
             f"{'' if len(shape) == 4 else ' first'}, not shape {channel.shape}."
         )
-    parts, limit = channel.view(np.float32), 10 * MAX_GAIN**0.5
+    parts, limit = channel.view(np.float32), 10 * checks.MAX_GAIN**0.5
     if not -limit <= parts.min() <= parts.max() <= limit:
-        raise ValueError(
-            f"{field} must be finite, and below {limit:.0e} times the noise amplitude."
-        )
+        raise ValueError(f"{field} must be finite and below {limit:.0e} times the noise amplitude.")
     return channel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from comp_env._support.jit import kernel
-from comp_env._support.types import ComplexArray, FloatArray, IntArray
+from comp_env._support.types import BoolArray, ComplexArray, FloatArray, Gains, IntArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +56,18 @@ class Plans:
         return ranks
 
 
+def quiet_rates(
+    plans: Plans, gain: Gains, share: float, busy: BoolArray, weights: FloatArray
+) -> FloatArray:
+    """R̂^(c) (cluster,) with each stream's SINR scaled to the interference of the `busy` BSs (bs,).
+
+    Plans expect the `share` of every outside BS's interference. So with files they expect too
+    little, and credit a cluster with silencing members that would not have sent anyway.
+    """
+    streams = plans.bss, plans.stream_ue, plans.stream_rate, plans.data_fraction
+    return _quiet_rates(streams, gain, share, busy, weights)
+
+
 def checked_weights(weights: ArrayLike, ues: int) -> FloatArray:
     weights = np.array(weights, dtype=np.float64)
     if weights.shape != (ues,) or not 0 <= weights.min() <= weights.max() < np.inf:
@@ -96,3 +108,34 @@ def _merge_streams(
             if ue < 0:
                 break
             ues[cluster, place], rates[cluster, place], last = ue, max(rate, 0.0), ue
+
+
+@kernel
+def _quiet_rates(
+    streams: tuple[IntArray, IntArray, FloatArray, float],
+    gain: Gains,
+    share: float,
+    busy: BoolArray,
+    weights: FloatArray,
+) -> FloatArray:
+    bss, stream_ue, stream_rate, data_fraction = streams
+    rates, nats = np.zeros(len(bss)), np.log(2) / data_fraction
+    of_all, of_busy = np.zeros(len(gain)), np.zeros(len(gain))  # summed when first needed
+    for cluster in range(len(bss)):
+        for s in range(stream_ue.shape[1]):
+            ue = stream_ue[cluster, s]
+            if ue < 0:
+                break
+            for bs in range(0 if of_all[ue] else len(busy)):
+                of_all[ue] += gain[ue, bs]
+                of_busy[ue] += gain[ue, bs] * busy[bs]
+            planned, quiet = of_all[ue], of_busy[ue]
+            for member in range(bss.shape[1]):
+                bs = bss[cluster, member]
+                if bs >= 0:
+                    planned -= gain[ue, bs]
+                    quiet -= gain[ue, bs] * busy[bs]
+            relief = (1 + share * max(planned, 0.0)) / (1 + share * max(quiet, 0.0))
+            sinr = np.expm1(stream_rate[cluster, s] * nats) * relief
+            rates[cluster] += weights[ue] * np.log1p(sinr) / nats
+    return rates

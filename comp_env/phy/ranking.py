@@ -14,23 +14,21 @@ import math
 import numpy as np
 
 from comp_env._support.jit import inlined
-from comp_env.phy.lanes import (
-    WIDTH,
-    Lanes,
+from comp_env.phy.lanes.arithmetic import (
     abs2,
     conj,
     first_lane,
-    groups_of,
     lane_numbers,
     largest_lane,
     log2_1p,
     maximum,
-    poke,
     spread,
     sqrt,
     swapped,
     where,
 )
+from comp_env.phy.lanes.tables import groups_of, poke
+from comp_env.phy.lanes.vector_types import WIDTH, Lanes
 from comp_env.phy.met import Met, Progress, antennas_of, bs_load, precoder_entry
 from comp_env.phy.trials import TINY, Trials
 

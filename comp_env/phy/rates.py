@@ -7,7 +7,9 @@ from comp_env._support.checks import checked_flags
 from comp_env._support.jit import inlined, kernel
 from comp_env._support.types import BoolArray, Channel, ComplexArray, FloatArray, IntArray
 from comp_env.phy.irc import Combiner, combine, new_combiner, set_own_apart
-from comp_env.phy.lanes import WIDTH, Table, complex_table, gather, peek, spread
+from comp_env.phy.lanes.arithmetic import spread
+from comp_env.phy.lanes.tables import complex_table, gather, peek
+from comp_env.phy.lanes.vector_types import WIDTH, Table
 from comp_env.phy.planning import checked_channel
 from comp_env.phy.plans import Plans
 

@@ -13,7 +13,9 @@ from comp_env._support.jit import inlined, kernel
 from comp_env._support.types import ComplexArray, FloatArray, IntArray
 from comp_env.phy.clusters import Clusters
 from comp_env.phy.irc import Combiner, bound_rates, combine, new_combiner, set_own_apart
-from comp_env.phy.lanes import WIDTH, as_table, groups_of, largest_lane, maximum, peek, poke, spread
+from comp_env.phy.lanes.arithmetic import largest_lane, maximum, spread
+from comp_env.phy.lanes.tables import as_table, groups_of, peek, poke
+from comp_env.phy.lanes.vector_types import WIDTH
 from comp_env.phy.met import (
     Met,
     Progress,

@@ -9,7 +9,9 @@ import numpy as np
 
 from comp_env._support.jit import allocator, inlined
 from comp_env._support.types import BoolArray, FloatArray, IntArray
-from comp_env.phy.lanes import WIDTH, Table, groups_of, log2_1p, peek, poke, real_table, spread
+from comp_env.phy.lanes.arithmetic import log2_1p, spread
+from comp_env.phy.lanes.tables import groups_of, peek, poke, real_table
+from comp_env.phy.lanes.vector_types import WIDTH, Table
 from comp_env.phy.met import Met, Progress, place_eigenmode
 
 TINY = 1e-25

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from comp_env._support.types import ComplexArray
-from comp_env.rendering.ground import Ground, as_pairs, spacing
 from comp_env.rendering.marks import NUMBERED_SIDE
-from comp_env.rendering.placement import place
+from comp_env.rendering.placement import Ground, as_pairs, place, spacing
 from comp_env.simulation.simulator import Simulator
 
 SIDE = 480

@@ -12,6 +12,7 @@ from comp_env.rendering.style import ALONE, INK, JOINT, MUTED, SILENT, Paint
 _SIDE = 12
 _TEXT_LEFT = 58
 _LINE = 16j
+_CLUSTER_TEXT = ("A cluster: base stations (BSs)", "that serve their UEs jointly")
 _UE_TEXT = (
     "A user (UE) has the colour of the",
     "cluster that serves it. Its shape is its",
@@ -32,9 +33,7 @@ def draw_legend(canvas: Canvas, chart: Chart, config: Config, shown: Set[str]) -
     row = 0j
     if "joint" in shown:
         _draw_sample(canvas, row, blue, 2)
-        row = _explain(
-            canvas, row, "A cluster: base stations (BSs)", "that serve their UEs jointly"
-        )
+        row = _explain(canvas, row, *_CLUSTER_TEXT)
     if "wraps" in shown and len(chart.shifts):
         draw_link(canvas, [row + 11, row + 39], _SIDE, blue.strong, wraps=True)
         draw_bs(canvas, row + 11, None, _SIDE, blue.strong)

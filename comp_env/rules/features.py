@@ -176,6 +176,14 @@ def offset_features(observation: Observation) -> dict[str, FloatArray]:
     return features
 
 
+def features_of(observation: Observation, steers: bool) -> tuple[dict[str, Any], ...]:
+    """Those of clusters, those of the UEs in their plans, those that steer, and the offsets'."""
+    observation = in_standard_units(observation)
+    of_ues = ue_features(observation) if steers else {}
+    of_clusters, of_plans = cluster_features(observation), plan_features(observation)
+    return of_clusters, of_plans, of_ues, offset_features(observation)
+
+
 def block_features(observation: Observation) -> dict[str, float]:
     """For the whole block. It takes any units. None is negative, and most are near 1."""
     observation = in_standard_units(observation)

@@ -11,14 +11,7 @@ from comp_env._support.checks import checked_numbers, one_of, suggestion
 from comp_env._support.types import Action, FloatArray, Observation, SteeringAction
 from comp_env.rules.context import in_standard_units, played_env
 from comp_env.rules.decoding import DECODERS, pack
-from comp_env.rules.features import (
-    cluster_features,
-    offset_features,
-    plan_features,
-    planned_ues,
-    sticky_features,
-    ue_features,
-)
+from comp_env.rules.features import features_of, offset_features, planned_ues, sticky_features
 from comp_env.simulation.link import MAX_OFFSET_DB, default_offsets_db
 
 STICKY = {"wide": -0.15, "wide_held": 0.3, "overload": -1.0}
@@ -91,9 +84,8 @@ class LinearRule:
             # Each UE's term of R̂^(c) has a factor of its own.
             slot, ue, rate = planned_ues(observation)
             steered = steered_weights(observation, self.steers)
-            terms = (
-                rate / observation["ue_average_rate"][ue] if steered is None else rate * steered[ue]
-            )
+            average = observation["ue_average_rate"]
+            terms = rate / average[ue] if steered is None else rate * steered[ue]
             ours = np.bincount(slot, terms * np.exp(self._weighted(of_plans)), len(scores))
             with np.errstate(divide="ignore"):  # an empty plan scores −∞
                 scores += np.log(ours / np.bincount(slot, terms, len(scores)).clip(min=1e-300))
@@ -119,14 +111,6 @@ class RuleFamily:
         moves = zip(self.features, (self.scale * action.clip(-1.0, 1.0)).tolist(), strict=True)
         weights = {name: STICKY.get(name, 0.0) + move for name, move in moves}
         return LinearRule(weights, self.decoder, self.steers)
-
-
-def features_of(observation: Observation, steers: bool) -> tuple[dict[str, Any], ...]:
-    """Those of clusters, those of the UEs in their plans, those that steer, and the offsets'."""
-    observation = in_standard_units(observation)
-    of_ues = ue_features(observation) if steers else {}
-    of_clusters, of_plans = cluster_features(observation), plan_features(observation)
-    return of_clusters, of_plans, of_ues, offset_features(observation)
 
 
 def steered_weights(observation: Observation, steers: bool) -> FloatArray | None:

@@ -45,8 +45,7 @@ def _options(
                 size += 1
         width, lowest_bs[cluster] = max(width, size), members[cluster, 0]
 
-    price, slack = np.zeros(bss + 1), np.zeros(clusters + bss)
-    _find_prices(price, slack, value, members, width, steps)
+    price, slack = _find_prices(value, members, width, steps)
     for bs in range(bss):
         idle = clusters + bs
         masks[idle], slack[idle], lowest_bs[idle] = 1 << bs, price[bs], bs
@@ -55,15 +54,11 @@ def _options(
 
 @kernel
 def _find_prices(
-    price: FloatArray,
-    slack: FloatArray,
-    value: FloatArray,
-    members: IntArray,
-    width: int,
-    steps: int,
-) -> None:
+    value: FloatArray, members: IntArray, width: int, steps: int
+) -> tuple[FloatArray, FloatArray]:
     """Subgradient descent on the Lagrangian bound: BSs in demand get dearer, idle ones cheaper."""
-    clusters, bss = len(value), len(price) - 1
+    clusters, bss = members.shape
+    price, slack = np.zeros(bss + 1), np.zeros(clusters + bss)
     demand, move = np.zeros(bss + 1), np.zeros(bss)
     for bs in range(bss):
         price[bs] = 0.25
@@ -92,6 +87,7 @@ def _find_prices(
                 cost += price[members[cluster, member]]
             price[members[cluster, 0]] += max(0.0, value[cluster] - cost)
             slack[cluster] = max(0.0, cost - value[cluster])
+    return price, slack
 
 
 @kernel

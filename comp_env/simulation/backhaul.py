@@ -18,6 +18,8 @@ class _Sites(NamedTuple):
     of_cluster: IntArray  # (cluster, member), each once; padded with −1
     of_ue: IntArray  # (ue,), its anchor's
     total: int
+    membership: Membership
+    anchor: IntArray  # (ue,)
 
 
 class Backhaul:
@@ -40,9 +42,7 @@ class Backhaul:
 
         listed = np.full((len(membership), self.site_counts.max(initial=1)), -1)
         listed[np.arange(listed.shape[1]) < self.site_counts[:, None]] = np.nonzero(holds_site)[1]
-        self._anchor = anchor
-        self._sites = _Sites(listed, bs_site[anchor], self.sites)
-        self._membership = membership
+        self._sites = _Sites(listed, bs_site[anchor], self.sites, membership, anchor)
         (singles,) = (membership.sum(axis=1) == 1).nonzero()
         self._single_of = np.full(membership.shape[1], -1)  # (bs,), its cluster of one
         self._single_of[membership[singles].argmax(axis=1)] = singles
@@ -56,13 +56,13 @@ class Backhaul:
         """
         if not (self._is_used and self._setup_blocks):
             return selection
-        return _stand_in(selection, self.setup_left, self._membership, self._single_of)
+        return _stand_in(selection, self.setup_left, self._sites.membership, self._single_of)
 
     def loads(self, sent: BoolArray, rates: FloatArray) -> FloatArray:
         """(request, site): what is forwarded to each site to give these rates (request, ue)."""
         if not self._is_used:
             return np.zeros((len(sent), self.sites))
-        return _loads(sent & self.spans, rates, self._membership, self._anchor, self._sites)
+        return _loads(sent & self.spans, rates, self._sites)
 
     def carry(self, sent: BoolArray, rates: FloatArray) -> tuple[FloatArray, BoolArray]:
         """What the links leave of these rates, and for each (request, site) whether it is full.
@@ -74,7 +74,7 @@ class Backhaul:
         loads = self.loads(sent, rates)
         if (full := loads > self._capacity).any():
             shares = self._capacity / np.maximum(loads, self._capacity)
-            rates = _cut(sent, rates, shares, self._membership, self._anchor, self._sites)
+            rates = _cut(sent, rates, shares, self._sites)
         return rates, full
 
     def hold(self, selection: BoolArray) -> None:
@@ -105,30 +105,21 @@ def _stand_in(
 
 
 @kernel
-def _loads(
-    sent: BoolArray, rates: FloatArray, membership: Membership, anchor: IntArray, sites: _Sites
-) -> FloatArray:
+def _loads(sent: BoolArray, rates: FloatArray, sites: _Sites) -> FloatArray:
     loads = np.zeros((len(rates), sites.total))
     for i in range(len(rates)):
         clusters: Any = np.nonzero(sent[i])[0]
         for ue in np.nonzero(rates[i])[0]:
             for cluster in clusters:
-                if membership[cluster, anchor[ue]]:
+                if sites.membership[cluster, sites.anchor[ue]]:
                     _add_load(loads[i], sites, cluster, int(ue), rates[i, ue])
     return loads
 
 
 @kernel
-def _cut(
-    sent: BoolArray,
-    rates: FloatArray,
-    shares: FloatArray,
-    membership: Membership,
-    anchor: IntArray,
-    sites: _Sites,
-) -> FloatArray:
+def _cut(sent: BoolArray, rates: FloatArray, shares: FloatArray, sites: _Sites) -> FloatArray:
     """`shares` (request, site) is the part of its load that each site's link can carry."""
-    carried = rates.copy()
+    carried, membership, anchor = rates.copy(), sites.membership, sites.anchor
     for i, cluster in zip(*np.nonzero(sent)):  # noqa: B905, since Numba's zip has no `strict`
         for ue in np.nonzero(rates[i])[0]:
             for site in sites.of_cluster[cluster]:

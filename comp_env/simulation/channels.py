@@ -9,8 +9,7 @@ from comp_env._support.correlation import correlation_matrix
 from comp_env._support.types import Channel, FloatArray, IntArray
 from comp_env.networks.base import Drop, Fading
 from comp_env.phy.estimation import MmseEstimator
-from comp_env.phy.fading import RayleighFading
-from comp_env.phy.jakes import JakesFading
+from comp_env.phy.fading import JakesFading, RayleighFading
 from comp_env.phy.kronecker import Kronecker
 from comp_env.phy.planning import checked_channel
 from comp_env.simulation.combinations import NoEffectWarning
@@ -35,11 +34,9 @@ class Channels:
         self._shape = gain.shape + correlation.antennas
         self._ages = sorted(set(config.csi_ages))
         self._delays = sorted({0.0, *self._ages})
-        self._estimator = (
-            MmseEstimator(gain, correlation, config.pilot_noise, streams.pilots)
-            if config.csi == "mmse"
-            else None
-        )
+        self._estimator = None
+        if config.csi == "mmse":
+            self._estimator = MmseEstimator(gain, correlation, config.pilot_noise, streams.pilots)
         self.doppler_hz = np.zeros(len(gain))
         self._fading: RayleighFading | JakesFading | _OwnFading
         own = scenario.network.fading(config, drop, np.random.default_rng(streams.fading))
@@ -52,10 +49,8 @@ class Channels:
             luck, rotation = np.random.default_rng(streams.doppler).random((2, len(gain)))
             is_fast = luck < config.fast_ue_share
             self.doppler_hz = np.where(is_fast, config.fast_doppler_hz, config.doppler_hz)
-            turns = self.doppler_hz * config.block_s
-            self._fading = JakesFading(
-                gain, correlation, streams.fading, turns, rotation, self._delays
-            )
+            turns, seed = self.doppler_hz * config.block_s, streams.fading
+            self._fading = JakesFading(gain, correlation, seed, turns, rotation, self._delays)
         else:
             self._fading = RayleighFading(gain, correlation, streams.fading)
         self._delayed, self.estimates = self._new_arrays()

@@ -102,9 +102,8 @@ class Link:
         self.report_age[ues], self.nack[ues] = 1, block.failed
         self.error_db[ues] = block.true_sinr_db - block.expected_sinr_db
         # After the last transmission the block is given up, and its data stays in the queue.
-        self.failures[ues] = (
-            block.failed * (self.failures[ues] + 1) % self._config.max_transmissions
-        )
+        failures = block.failed * (self.failures[ues] + 1)
+        self.failures[ues] = failures % self._config.max_transmissions
         self._mcs[ues], self._ranks[ues] = block.mcs, block.ranks
         self._combined[ues] = block.combined_sinr
 

@@ -71,11 +71,6 @@ class Usage:
     first_failures: int = 0
     first_mcs: int = 0
 
-    def add_transmissions(self, block: Transmissions) -> None:
-        self.first_transmissions += int(block.first.sum())
-        self.first_failures += int(block.failed[block.first].sum())
-        self.first_mcs += int(block.mcs[block.first].sum())
-
     def add(self, record: BlockRecord, backhaul: Backhaul) -> None:
         count, site, plans = len(backhaul.spans), backhaul.bs_site, record._plans
         begun = record.selection > record.previous_selection
@@ -86,3 +81,7 @@ class Usage:
         by_site = np.zeros(backhaul.sites)
         by_site[site] = record.forwarded_mbps
         self.forwarded_mbps += by_site.sum() / len(by_site)
+        if block := record.transmissions:
+            self.first_transmissions += int(block.first.sum())
+            self.first_failures += int(block.failed[block.first].sum())
+            self.first_mcs += int(block.mcs[block.first].sum())

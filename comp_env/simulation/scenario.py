@@ -105,21 +105,15 @@ def build_scenario(
     ues, bss = network.size(config)
     if ues < 1 or bss < 1:
         raise ValueError(f"A network needs a UE and a BS; this one has {ues} UEs and {bss} BSs.")
-    check_entries(
-        "channel",
-        ues * bss * config.ue_antennas * config.bs_antennas,
-        "the network (rings, ues_per_bs), ue_antennas or bs_antennas",
-    )
+    entries = ues * bss * config.ue_antennas * config.bs_antennas
+    check_entries("channel", entries, "the network (rings, ues_per_bs), ue_antennas or bs_antennas")
 
     fixed = _fixed_clusters(config, network, bss)
     counts = _expected_counts(config, ues, bss, fixed)
     slots, largest = counts.clusters, counts.most_bss
     check_entries("membership table", slots * bss, "the network or max_cluster_size")
-    check_entries(
-        "precoders",
-        slots * (largest * config.bs_antennas) ** 2,
-        "the network, max_cluster_size or bs_antennas",
-    )
+    entries = slots * (largest * config.bs_antennas) ** 2
+    check_entries("precoders", entries, "the network, max_cluster_size or bs_antennas")
     check_memory(config, ues, bss, counts)
 
     check_combination(config, network, ues, bss)

@@ -140,10 +140,8 @@ class Simulator:
         air_rates = _rates_on_air(self.channels.true, plans, sent)
         decoded, transmissions = air_rates, []
         if self.scenario.config.has_link:
-            blocks = zip(plans, sent, air_rates, strict=True)
-            transmissions = [
-                self.link.transmit(*b, self.traffic.backlog, offsets_db) for b in blocks
-            ]
+            blocks, backlog = zip(plans, sent, air_rates, strict=True), self.traffic.backlog
+            transmissions = [self.link.transmit(*each, backlog, offsets_db) for each in blocks]
             decoded = np.reshape([*map(self.link.rates, transmissions)], air_rates.shape)
         carried, backhaul_full = self.backhaul.carry(sent, decoded)
         ue_rates = np.minimum(carried, self.traffic.backlog)
@@ -185,12 +183,10 @@ class Simulator:
     def advance(self, record: BlockRecord, ue_weights: FloatArray | None = None) -> None:
         """Close the current block as `record` says, and plan the next, with any steered weights."""
         config = self.scenario.config
-        if config.has_sites and self.block in config.scored_blocks:
+        if (config.has_sites or config.has_link) and self.block in config.scored_blocks:
             self.usage.add(record, self.backhaul)
         if record.transmissions:
             self.link.acknowledge(record.transmissions)
-            if self.block in config.scored_blocks:
-                self.usage.add_transmissions(record.transmissions)
         self.traffic.depart(self.block, record.ue_rates)
         if config.has_sites:
             self.backhaul.hold(record.selection[: len(self.membership)])

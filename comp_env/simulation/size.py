@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from comp_env.config import Config
-from comp_env.phy.jakes import WINDOW_BLOCKS, WINDOW_ENTRIES
+from comp_env.phy.fading import WINDOW_BLOCKS, WINDOW_ENTRIES
 
 MAX_ENTRIES = 50_000_000
 """The most entries that one block's channel, membership table or precoders may have."""

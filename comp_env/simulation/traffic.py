@@ -42,16 +42,11 @@ class Traffic:
         self.has_data: BoolArray = self.backlog > 0
         self.file_size = config.file_size
         self.arrived = 0  # files so far
-        self._files_per_block = (
-            config.files_per_second * bss * config.block_s if config.has_files else 0
-        )
+        files_per_second = config.files_per_second * bss if config.has_files else 0
+        self._files_per_block = files_per_second * config.block_s
         self._rng, self._table = rng, arrivals
-        self._scored = config.scored_blocks
-        self._period_ends = [
-            self._scored.start,
-            self._scored.stop,
-            (self._scored.stop + config.blocks) // 2,
-        ]
+        self._scored = scored = config.scored_blocks
+        self._period_ends = [scored.start, scored.stop, (scored.stop + config.blocks) // 2]
         # By their period: the finished files' delays, and how many files were turned away.
         self._delays: list[Counter[int]] = [Counter() for _ in PERIODS]
         self._turned_away = [0 for _ in PERIODS]

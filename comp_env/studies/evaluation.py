@@ -8,17 +8,8 @@ from comp_env.config import Config, given_settings
 from comp_env.networks.base import defined_static_schemes
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.registration import id_settings
-from comp_env.studies.designing.design import (
-    DEFAULT_DROPS,
-    Design,
-    Entrant,
-    Policies,
-    Split,
-    expand,
-    policy_entrants,
-    scheme_entrants,
-)
-from comp_env.studies.designing.policies import freeze
+from comp_env.studies.designing.design import Design, Split, expand
+from comp_env.studies.designing.policies import Policies, policy_entrants, scheme_entrants
 from comp_env.studies.designing.series import Series
 from comp_env.studies.running.runner import Runner
 from comp_env.studies.scoring.results import Results
@@ -29,7 +20,7 @@ def evaluate(
     *,
     env: str = "CoMP-DC-v0",
     schemes: Iterable[str] | None = None,
-    drops: int = DEFAULT_DROPS,
+    drops: int = Design.drops,
     seed: int = 0,
     split: Split = "test",
     config: Config | Mapping[str, Any] | None = None,
@@ -68,13 +59,13 @@ def evaluate(
     )
     network = as_network(network)
     settings = given_settings(config) | settings
-    greedy = freeze("greedy")
-    scenario = Series.build(id_settings(env, network) | settings, network, greedy).config
+    (greedy,) = policy_entrants("greedy")
+    scenario = Series.build(id_settings(env, network) | settings, network, greedy.policy).config
 
     entrants = policy_entrants(policies)
-    reference = next((each for each in entrants if each.policy.origin == greedy.origin), None)
+    reference = next((each for each in entrants if each.policy.origin == "greedy"), None)
     if reference is None:
-        entrants.insert(0, reference := Entrant("greedy", greedy))
+        entrants.insert(0, reference := greedy)
     notes = []
     if schemes is None:
         schemes = ["scp", *defined_static_schemes(network, scenario)]

@@ -3,13 +3,32 @@
 from typing import Any, TypeAlias
 
 import gymnasium as gym
-import numpy as np
 
-from comp_env._support.types import Observation
 from comp_env.env import CoMPClusteringEnv
 from comp_env.rules.context import assuming
 
 AnyEnv: TypeAlias = gym.Env[Any, Any]
+
+
+class Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """It needs a comp-env environment, and records its `arguments` in `env.spec`."""
+
+    def __init__(self, env: AnyEnv, **arguments: Any) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, **arguments)
+        bare_env(env)
+        gym.Wrapper.__init__(self, env)
+
+    def _check_action_is_bare(self) -> None:
+        if (space := self.env.action_space) != bare_env(self).action_space:
+            raise ValueError(
+                f"{type(self).__name__} needs the environment's own action, but another "
+                f"wrapper has made it a {type(space).__name__}. Use one action wrapper."
+            )
+
+    def _rules_context(self) -> Any:
+        """Tells the rules of this env. Under evaluation they know the played one, and keep it."""
+        bare = bare_env(self)
+        return assuming(bare.config, bare)
 
 
 def bare_env(env: AnyEnv) -> CoMPClusteringEnv:
@@ -22,20 +41,6 @@ def bare_env(env: AnyEnv) -> CoMPClusteringEnv:
     return bare
 
 
-def rules_context(env: AnyEnv) -> Any:
-    """Tells the rules of `env`. Under evaluation they know the env that is played, and keep it."""
-    bare = bare_env(env)
-    return assuming(bare.config, bare)
-
-
-def check_action_is_bare(env: AnyEnv, wrapper: object) -> None:
-    if env.action_space != bare_env(env).action_space:
-        raise ValueError(
-            f"{type(wrapper).__name__} needs the environment's own action, but another "
-            f"wrapper has made it a {type(env.action_space).__name__}. Use one action wrapper."
-        )
-
-
 def observation_spaces(env: AnyEnv, wrapper: object) -> dict[str, gym.Space[Any]]:
     """The spaces of the observation's keys, none of which a wrapper beneath may have removed."""
     bare, space = bare_env(env).observation_space, env.observation_space
@@ -46,10 +51,3 @@ def observation_spaces(env: AnyEnv, wrapper: object) -> dict[str, gym.Space[Any]
             "Apply it before any wrapper that flattens or filters them."
         )
     return dict(space.spaces)
-
-
-def dummy_observation(env: AnyEnv) -> Observation:
-    """Ones in place of the bare observation, to find what a function of it gives before a reset."""
-    spaces = observation_spaces(bare_env(env), env)
-    ones = {key: np.ones(space.shape or (), space.dtype) for key, space in spaces.items()}
-    return ones | {key: 0 * ones[key] for key in ones.keys() & {"plan_ues"}}  # UE 0 always exists

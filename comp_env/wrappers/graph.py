@@ -13,10 +13,10 @@ from comp_env._support.types import FloatArray, Observation
 from comp_env.networks.base import bs_sites
 from comp_env.observation import UNBOUNDED, plan_spaces, plan_tables
 from comp_env.rewards import ue_rewards
-from comp_env.wrappers._base import AnyEnv, bare_env, observation_spaces
+from comp_env.wrappers._base import AnyEnv, Wrapper, bare_env, observation_spaces
 
 
-class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
+class GraphObservation(Wrapper, gym.ObservationWrapper[Any, Any, Any]):
     """Adds a graph of BSs, UEs and clusters to the observation, and `ue_rewards` to `info`.
 
     Each column of `NODES` is a key of its own, and is 0 on a task that lacks it. Rates are in
@@ -42,16 +42,14 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
     """The keys that are the columns of each kind of node's `x`, in order."""
 
     def __init__(self, env: AnyEnv, *, strongest: int = 6) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, strongest=strongest)
+        super().__init__(env, strongest=strongest)
         spaces, scenario = observation_spaces(env, self), bare_env(env).scenario
-        gym.ObservationWrapper.__init__(self, env)
         self._strongest = min(whole_number("strongest", strongest, 1), scenario.bss)
         counts = {"bs": scenario.bss, "ue": scenario.ues, "cluster": scenario.slots}
         lengths = {key: counts[kind] for kind, keys in self.NODES.items() for key in keys}
         lengths["ue_gains"] = links = scenario.ues * self._strongest
-        added: dict[str, Any] = {
-            key: gym.spaces.Box(0.0, UNBOUNDED, (n,)) for key, n in lengths.items()
-        }
+        added: dict[str, Any]
+        added = {key: gym.spaces.Box(0.0, UNBOUNDED, (n,)) for key, n in lengths.items()}
         added["ue_bss"] = gym.spaces.Box(0, scenario.bss - 1, (links,), np.int32)
         added["bs_site"] = gym.spaces.Box(0, scenario.bss - 1, (scenario.bss,), np.int32)
         self.observation_space = gym.spaces.Dict(added | spaces | plan_spaces(scenario, ranks=True))
@@ -77,9 +75,8 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCo
         if now.block == 0 or not self._of_drop:
             self._of_drop = self._read_drop()
         no_ues, no_slots = np.zeros_like(own["ue_average_rate"]), np.zeros_like(own["cluster_rate"])
-        queue, first = (
-            own.get(key, no_ues) / config.block_megabits for key in ("ue_backlog", "ue_file_left")
-        )
+        queue = own.get("ue_backlog", no_ues) / config.block_megabits
+        first = own.get("ue_file_left", no_ues) / config.block_megabits
         has_data = queue > 0 if config.has_files else no_ues == 0
         anchor = self._of_drop["ue_bss"][:: self._strongest]
         reported = own.get("ue_report_age", no_ues)

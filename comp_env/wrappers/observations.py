@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from comp_env._support.types import Action, FloatArray, Observation
+from comp_env._support.types import FloatArray, Observation
 from comp_env.observation import KEYS, plan_spaces, plan_tables
 from comp_env.rules.context import in_standard_units
-from comp_env.wrappers._base import AnyEnv, bare_env, observation_spaces, rules_context
+from comp_env.wrappers._base import AnyEnv, Wrapper, bare_env, observation_spaces
 
 _CLUSTER_KEYS = ("cluster_rate", "cluster_sum_rate", "cluster_streams", "cluster_long_term_rate")
 _UE_KEYS = ("ue_average_rate", "ue_long_term_rate")
@@ -26,9 +26,7 @@ def _log_over_mean(values: FloatArray) -> FloatArray:
     return np.asarray(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT), np.float32)
 
 
-class NormalizedObservation(
-    gym.ObservationWrapper[Any, Action, Observation], gym.utils.RecordConstructorArgs
-):
+class NormalizedObservation(Wrapper, gym.ObservationWrapper[Any, Any, Any]):
     """Every rate and stream count as the logarithm of its ratio to the block's mean, within ±5.
 
     A cluster's values are first divided by its size, and padded slots stay 0. The keys of files,
@@ -37,9 +35,8 @@ class NormalizedObservation(
     """
 
     def __init__(self, env: AnyEnv) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
         spaces = observation_spaces(env, self)
-        gym.ObservationWrapper.__init__(self, env)
         for key in (*_CLUSTER_KEYS, *_UE_KEYS):
             if getattr(spaces[key], "low", np.zeros(1)).min() < 0:
                 raise ValueError(f"{key} is already normalised. Normalise the observation once.")
@@ -50,7 +47,7 @@ class NormalizedObservation(
         self.observation_space = gym.spaces.Dict(spaces)
 
     def observation(self, observation: Observation) -> Observation:
-        with rules_context(self):
+        with self._rules_context():
             observation = in_standard_units(observation)
         shape = observation["cluster_rate"].shape  # (C,), or (frame, C) if frames are stacked
         sizes = observation["membership"].reshape(*shape, -1).sum(axis=-1, dtype=np.int64)
@@ -68,20 +65,16 @@ class NormalizedObservation(
         return result
 
 
-class BoxObservation(
-    gym.ObservationWrapper[Any, Action, Observation], gym.utils.RecordConstructorArgs
-):
+class BoxObservation(Wrapper, gym.ObservationWrapper[Any, Any, Any]):
     """Every key as a flat `Box` of float32, as SB3's `VecNormalize` and `VecFrameStack` need.
 
     The values are unchanged, and `reshape(C, -1)` restores `membership`.
     """
 
     def __init__(self, env: AnyEnv) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        bare_env(env)
+        super().__init__(env)
         if not isinstance(env.observation_space, gym.spaces.Dict):
             raise ValueError("BoxObservation needs an observation with keys. This one is flat.")
-        gym.ObservationWrapper.__init__(self, env)
         spaces: dict[str, Any] = {}
         for key, space in env.observation_space.items():
             flat: Any = gym.spaces.flatten_space(space)
@@ -92,9 +85,7 @@ class BoxObservation(
         return {key: np.array(value, np.float32).ravel() for key, value in observation.items()}
 
 
-class PlanObservation(
-    gym.ObservationWrapper[Any, Action, Observation], gym.utils.RecordConstructorArgs
-):
+class PlanObservation(Wrapper, gym.ObservationWrapper[Any, Any, Any]):
     """Adds whom each cluster would serve, and at what rate. With files, these are shown anyway.
 
     `plan_ues` holds each plan's UE indices in ascending order, padded with −1, and `plan_rates`
@@ -103,11 +94,9 @@ class PlanObservation(
     """
 
     def __init__(self, env: AnyEnv) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        spaces = observation_spaces(env, self)
-        gym.ObservationWrapper.__init__(self, env)
-        spaces |= plan_spaces(bare_env(env).scenario, ranks=False)
-        self.observation_space = gym.spaces.Dict(spaces)
+        super().__init__(env)
+        tables = plan_spaces(bare_env(env).scenario, ranks=False)
+        self.observation_space = gym.spaces.Dict(observation_spaces(env, self) | tables)
         self.observation_wrappers = (PlanObservation,)
 
     def observation(self, observation: Observation) -> Observation:

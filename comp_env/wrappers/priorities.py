@@ -1,17 +1,17 @@
 """A score for each cluster as the action, turned into a packing by a decoder."""
 
+from typing import Any
+
 import gymnasium as gym
 import numpy as np
 
-from comp_env._support.types import Action, Observation
+from comp_env._support.types import Action
 from comp_env.rules.decoding import Decoder
 from comp_env.rules.linear import sticky_scores
-from comp_env.wrappers._base import AnyEnv, bare_env, check_action_is_bare
+from comp_env.wrappers._base import AnyEnv, Wrapper, bare_env
 
 
-class PriorityAction(
-    gym.ActionWrapper[Observation, Action, Action], gym.utils.RecordConstructorArgs
-):
+class PriorityAction(Wrapper, gym.ActionWrapper[Any, Any, Any]):
     """The action is a priority in [−1, 1] for each slot, for PPO, SAC, TD3 and the like.
 
     Each cluster's R̂^(c) is multiplied by exp(scale·priority), and the decoder packs by the
@@ -26,9 +26,8 @@ class PriorityAction(
     """Its action does not reach the UE weights."""
 
     def __init__(self, env: AnyEnv, *, decoder: str = "greedy", scale: float = 0.25) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, decoder=decoder, scale=scale)
-        check_action_is_bare(env, self)
-        gym.ActionWrapper.__init__(self, env)
+        super().__init__(env, decoder=decoder, scale=scale)
+        self._check_action_is_bare()
         self._decoder = Decoder(decoder, scale)
         self.action_space = gym.spaces.Box(-1.0, 1.0, (bare_env(env).scenario.slots,), np.float32)
 

@@ -3,7 +3,6 @@
 import warnings
 from typing import Any, NamedTuple, SupportsFloat
 
-import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,7 +12,7 @@ from comp_env.rules.decoding import pack
 from comp_env.scheduling.fairness import ProportionalFairness
 from comp_env.simulation.combinations import NoEffectWarning
 from comp_env.simulation.simulator import Simulator
-from comp_env.wrappers._base import AnyEnv, bare_env
+from comp_env.wrappers._base import AnyEnv, Wrapper, bare_env
 
 
 class _Block(NamedTuple):
@@ -23,7 +22,7 @@ class _Block(NamedTuple):
     units: FloatArray  # (K,), the rate that is worth 1 to each UE
 
 
-class GainOverGreedy(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class GainOverGreedy(Wrapper):
     """The reward is the worth of the block's rates less that of greedy's, in percent of the score.
 
     A UE's rate R_k is worth R_k/L_k, with L the long-term rate before the block, and the reward is
@@ -42,15 +41,13 @@ class GainOverGreedy(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     """
 
     def __init__(self, env: AnyEnv, *, fairness: float = 1.0, short_term: float = 0.0) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, fairness=fairness, short_term=short_term)
+        super().__init__(env, fairness=fairness, short_term=short_term)
         config = bare_env(env).config
-        gym.Wrapper.__init__(self, env)
         self._exponent = real_number("fairness", fairness, 0.0, 4.0)
         self._short_term = real_number("short_term", short_term, 0.0, 1.0)
         if self._short_term and config.has_files:
-            warnings.warn(
-                "short_term has no effect with traffic='files'.", NoEffectWarning, stacklevel=2
-            )
+            message = "short_term has no effect with traffic='files'."
+            warnings.warn(message, NoEffectWarning, stacklevel=2)
             self._short_term = 0.0
         self._block: _Block | None = None
 
@@ -58,9 +55,7 @@ class GainOverGreedy(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         """The reward that sending `selection` (C,) would earn now; for (A, C), A rewards."""
         return self._reward(self._current_block(), bare_env(self).preview(selection))
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         self._block = None
         return self.env.reset(seed=seed, options=options)
 

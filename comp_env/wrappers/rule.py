@@ -9,21 +9,14 @@ import numpy as np
 from comp_env._support.checks import one_of, real_number
 from comp_env._support.types import Action, FloatArray, Observation, SteeringAction
 from comp_env.rules.decoding import DECODERS
-from comp_env.rules.features import OPTIONAL, block_features, summary_of
-from comp_env.rules.linear import RuleFamily, checked_names, features_of
-from comp_env.wrappers._base import (
-    AnyEnv,
-    bare_env,
-    check_action_is_bare,
-    dummy_observation,
-    observation_spaces,
-    rules_context,
-)
+from comp_env.rules.features import OPTIONAL, block_features, features_of, summary_of
+from comp_env.rules.linear import RuleFamily, checked_names
+from comp_env.wrappers._base import AnyEnv, Wrapper, bare_env, observation_spaces
 
 _SUMMARY_LIMIT = 10.0
 
 
-class RuleAction(gym.ActionWrapper[Observation, Action, Any], gym.utils.RecordConstructorArgs):
+class RuleAction(Wrapper, gym.ActionWrapper[Any, Any, Any]):
     """The action is a few weights in [−1, 1] that all clusters share, on a network of any size.
 
     Each cluster's R̂^(c) is multiplied by exp(θ·features), and the decoder packs by the result.
@@ -45,12 +38,9 @@ class RuleAction(gym.ActionWrapper[Observation, Action, Any], gym.utils.RecordCo
         scale: float = 0.6,
         features: Sequence[str] | None = None,
     ) -> None:
-        gym.utils.RecordConstructorArgs.__init__(
-            self, decoder=decoder, scale=scale, features=features
-        )
-        check_action_is_bare(env, self)
-        gym.ActionWrapper.__init__(self, env)
-        steers, dummy = bare_env(env).config.steering, dummy_observation(env)
+        super().__init__(env, decoder=decoder, scale=scale, features=features)
+        self._check_action_is_bare()
+        steers, dummy = bare_env(env).config.steering, _dummy_observation(env)
         known = [name for group in features_of(dummy, steers) for name in group]
         names = _chosen("feature", features, known)
         decoder = one_of("decoder", decoder, DECODERS)
@@ -64,13 +54,11 @@ class RuleAction(gym.ActionWrapper[Observation, Action, Any], gym.utils.RecordCo
 
     def action(self, action: Action) -> Action | SteeringAction:
         """What these weights come to in the current block."""
-        with rules_context(self):
+        with self._rules_context():
             return self._rules.at(action)(bare_env(self).current_observation())
 
 
-class SummaryObservation(
-    gym.ObservationWrapper[FloatArray, Any, Observation], gym.utils.RecordConstructorArgs
-):
+class SummaryObservation(Wrapper, gym.ObservationWrapper[Any, Any, Any]):
     """A few numbers about the whole block as one flat `Box`, for choosing `RuleAction`'s weights.
 
     How many there are depends on the task, and not on the network.
@@ -80,21 +68,27 @@ class SummaryObservation(
     """
 
     def __init__(self, env: AnyEnv, *, inputs: Sequence[str] | None = None) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, inputs=inputs)
+        super().__init__(env, inputs=inputs)
         spaces, bare = observation_spaces(env, self), observation_spaces(bare_env(env), self)
         if any(spaces[key] != bare[key] for key in bare):
             raise ValueError(
                 "SummaryObservation needs the environment's own values. Apply it before any "
                 "wrapper that rescales, flattens or stacks them."
             )
-        gym.ObservationWrapper.__init__(self, env)
-        self._inputs = _chosen("input", inputs, [*block_features(dummy_observation(env))])
+        self._inputs = _chosen("input", inputs, [*block_features(_dummy_observation(env))])
         shape = (len(self._inputs),)
         self.observation_space = gym.spaces.Box(0.0, _SUMMARY_LIMIT, shape, np.float32)
 
     def observation(self, observation: Observation) -> FloatArray:
-        with rules_context(self):
+        with self._rules_context():
             return summary_of(observation, self._inputs).clip(0, _SUMMARY_LIMIT)
+
+
+def _dummy_observation(env: AnyEnv) -> Observation:
+    """Ones in place of the bare observation, to find what a function of it gives before a reset."""
+    spaces = observation_spaces(bare_env(env), env)
+    ones = {key: np.ones(space.shape or (), space.dtype) for key, space in spaces.items()}
+    return ones | {key: 0 * ones[key] for key in ones.keys() & {"plan_ues"}}  # UE 0 always exists
 
 
 def _chosen(kind: str, names: Sequence[str] | None, known: list[str]) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from comp_env._support.types import Action, BoolArray, Observation
-from comp_env.wrappers._base import AnyEnv, bare_env, check_action_is_bare, observation_spaces
+from comp_env.wrappers._base import AnyEnv, Wrapper, bare_env, observation_spaces
 
 _UNSENT = {"action_was_free": False, "block_sent": False}
 
@@ -46,7 +46,7 @@ class PartialPacking:
         return copies | {"mask": self.free.astype(np.int8), "selection": self.selection.copy()}
 
 
-class SequentialAction(gym.Wrapper[Any, Any, Observation, Any], gym.utils.RecordConstructorArgs):
+class SequentialAction(Wrapper):
     """The action is one cluster's index, for MaskablePPO, DQN and the like.
 
     When no free cluster is left, the block is sent and its reward paid; other steps pay 0. A
@@ -62,9 +62,8 @@ class SequentialAction(gym.Wrapper[Any, Any, Observation, Any], gym.utils.Record
     """Its action does not reach the UE weights."""
 
     def __init__(self, env: AnyEnv) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        check_action_is_bare(env, self)
-        gym.Wrapper.__init__(self, env)
+        super().__init__(env)
+        self._check_action_is_bare()
         slots = bare_env(env).scenario.slots
         self.action_space = gym.spaces.Discrete(slots)
         flags = {key: gym.spaces.MultiBinary(slots) for key in ("mask", "selection")}
@@ -85,9 +84,7 @@ class SequentialAction(gym.Wrapper[Any, Any, Observation, Any], gym.utils.Record
             packing.pick(policy(packing.shown_in(observation)))
         return packing.selection
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._ended, self._empty_info = False, copy.deepcopy(info)
         return self._start_block(observation), info | _UNSENT

@@ -69,12 +69,9 @@ class _Known:
                 f"observation_wrappers can read {', '.join(_KNOWN)}."
             )
         value = getattr(bare_env(_REAL[self]).simulator, name)
-        # A network's own kind of drop may hold its recorded channels.
-        return copy.deepcopy(
-            Drop(gain=value.gain, layout=value.layout, sites=value.sites)
-            if name == "drop"
-            else value
-        )
+        if name == "drop":  # a network's own kind of drop may hold its recorded channels
+            value = Drop(gain=value.gain, layout=value.layout, sites=value.sites)
+        return copy.deepcopy(value)
 
 
 def rewrapped(bottom: AnyEnv, wrappers: Iterable[AnyEnv]) -> Any:

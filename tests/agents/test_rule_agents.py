@@ -11,8 +11,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from comp_env import agents, baselines
-from comp_env.agents.methods.rule_ppo import RulePPO
-from comp_env.agents.methods.twins import WithTwinsMean
+from comp_env.agents.methods.rule_ppo import RulePPO, WithTwinsMean
 from comp_env.agents.training.runs import RunFolder
 from comp_env.cli import main
 from tests.agents.test_training import agent_bytes, log

@@ -14,7 +14,7 @@ import pytest
 from comp_env import Config, ExtendedNetwork, agents
 from comp_env.agents import files
 from comp_env.agents.training.runs import RunFolder
-from comp_env.agents.validation import gain_names
+from comp_env.agents.training.trainer import gain_names
 from comp_env.cli import main
 from comp_env.env import CoMPClusteringEnv
 from comp_env.episodes import drop_seed

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from comp_env import Config
-from comp_env.cli.inspect import command as inspect
+from comp_env.cli.inspect import inspect_command as inspect
 from comp_env.networks import NetworkWarning, from_gains
 
 RSRP = np.random.default_rng(0).integers(-125, -65, (40, 6)).astype(float)

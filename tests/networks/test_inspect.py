@@ -80,7 +80,7 @@ def test_options_reach_the_readers(run, save, tmp_path, recording):
 
 
 def test_every_keyword_has_a_flag_of_its_name():
-    options = [each for each in inspect.command.params if isinstance(each, click.Option)]
+    options = [each for each in inspect.inspect_command.params if isinstance(each, click.Option)]
     flags = {each.name.removeprefix("network_"): each.opts[0] for each in options}
     for keyword in {name for kind in READERS for name in keywords(kind)} - {"columns"}:
         assert flags[keyword] == "--" + keyword.replace("_", "-")

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from comp_env.phy.lanes import as_table, log2_1p
+from comp_env.phy.lanes.arithmetic import log2_1p
+from comp_env.phy.lanes.tables import as_table
 
 KERNEL = """
 from comp_env._support.jit import kernel

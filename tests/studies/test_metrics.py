@@ -8,7 +8,7 @@ import pytest
 
 from comp_env import CoMPClusteringEnv, metrics
 from comp_env._support import pooling
-from comp_env.agents.validation import Validation
+from comp_env.agents.training.trainer import Validation
 from comp_env.baselines import greedy
 from comp_env.episodes import drop_seed, play_drop
 from comp_env.rendering.snapshot import Snapshot

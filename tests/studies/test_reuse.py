@@ -18,7 +18,7 @@ from comp_env.studies import evaluate, load_results
 from comp_env.studies.designing import sources
 from comp_env.studies.designing.policies import freeze
 from comp_env.studies.designing.series import Series
-from comp_env.studies.running.tasks import OtherCodeError, Task, play_as_asked
+from comp_env.studies.running.workers import OtherCodeError, Task, play_as_asked
 
 FIRST_RELEASE = Path(__file__).parents[1] / "data" / "users_store_format_1"
 

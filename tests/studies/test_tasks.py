@@ -10,7 +10,7 @@ import pytest
 import scipy.stats
 
 from comp_env import NoEffectWarning, agents, baselines
-from comp_env.agents.validation import Validation
+from comp_env.agents.training.trainer import Validation
 from comp_env.baselines import Steered, greedy
 from comp_env.cli import main
 from comp_env.episodes import drop_seed

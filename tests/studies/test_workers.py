@@ -6,7 +6,6 @@ import time
 import pytest
 
 from comp_env.studies import evaluate
-from comp_env.studies.running import tasks
 from comp_env.studies.running.progress import Progress
 
 
@@ -57,7 +56,7 @@ def test_a_drop_of_days_has_an_estimate_from_its_start(cli, tiny, monkeypatch):
         reach(progress, *at)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(tasks, "REPORT_SECONDS", 0.05)
+    monkeypatch.setattr("comp_env.studies.running.workers.REPORT_SECONDS", 0.05)
     monkeypatch.setattr(Progress, "reach", then_ctrl_c)
     settings = (f"--set={name}={value}" for name, value in (tiny | {"blocks": 10**9}).items())
     status, _, bar = cli("evaluate", "--jobs=1", *settings)

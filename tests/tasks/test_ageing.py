@@ -8,8 +8,8 @@ from gymnasium.utils.env_checker import data_equivalence
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import j0
 
-from comp_env.phy import jakes, plan_clusters
-from comp_env.phy.jakes import PATHS, JakesFading
+from comp_env.phy import plan_clusters
+from comp_env.phy.fading import PATHS, JakesFading
 from comp_env.phy.kronecker import Kronecker
 from tests import literal
 from tests.tasks.helpers import STALE, TRAFFIC, Fixed, everything, gaussian, play, start
@@ -64,7 +64,7 @@ def test_the_channel_is_the_literal_sum_of_sinusoids_at_any_time():
 @pytest.mark.parametrize("room", [10**9, 1])
 def test_the_channel_does_not_depend_on_when_it_is_asked_for(room, monkeypatch):
     full, _ = start(STALE, traffic="full_buffer", reward="sum_rate", rings=0, blocks=20)
-    monkeypatch.setattr(jakes, "WINDOW_ENTRIES", room)
+    monkeypatch.setattr("comp_env.phy.fading.WINDOW_ENTRIES", room)
     files, observation = start(STALE, rings=0, blocks=20, files_per_second=40)
     for _ in play(files, observation, everything):
         full.step(np.ones(7))

@@ -20,8 +20,7 @@ from comp_env.agents.agent import Agent, load
 from comp_env.agents.graph import one_thread
 from comp_env.agents.recipes import Recipe, RuleRecipe, chosen_recipe
 from comp_env.agents.training.runs import RunFolder
-from comp_env.agents.training.trainer import run_rounds
-from comp_env.agents.validation import Validation, gain_names
+from comp_env.agents.training.trainer import Validation, gain_names, run_rounds
 from comp_env.baselines import greedy
 from comp_env.compilation import compile_kernels
 from comp_env.config import Config
@@ -122,9 +121,8 @@ def _training_env(
 ) -> gym.Env[Any, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NoEffectWarning)  # `train` has given these once
-        return recipe._training_env(
-            functools.partial(gym.make, env_id, disable_env_checker=True, **options)
-        )
+        make = functools.partial(gym.make, env_id, disable_env_checker=True, **options)
+        return recipe._training_env(make)
 
 
 @contextmanager

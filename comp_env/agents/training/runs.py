@@ -73,9 +73,7 @@ class RunFolder:
                 "resume it, or choose another folder."
             )
         # The stored description is kept, so that settings added since do not change the checksum.
-        self.description = {
-            name: value for name, value in agent.training.items() if name != "steps"
-        }
+        self.description = {key: value for key, value in agent.training.items() if key != "steps"}
         self.rows = rows
         model.policy.network.load_state_dict(agent._network.state_dict())
         with files.damage_reported(self._checkpoint):

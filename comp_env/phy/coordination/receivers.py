@@ -12,8 +12,8 @@ import numpy as np
 
 from comp_env._support.jit import inlined, kernel
 from comp_env._support.types import ComplexArray, FloatArray
+from comp_env.phy.coordination import matrices
 from comp_env.phy.coordination.downlink import Downlink
-from comp_env.phy.coordination.matrices import factorise, outer_sum, solve_lower, solve_upper
 
 
 class Receivers(NamedTuple):
@@ -47,9 +47,8 @@ def update_receivers(receivers: Receivers, downlink: Downlink) -> None:
     """Fill `matched` and `exposed`."""
     receivers.interference.fill(0)
     for cluster in range(len(downlink.first_stream) - 1):
-        links = downlink.links[
-            downlink.first_antenna[cluster] : downlink.first_antenna[cluster + 1]
-        ]
+        low, high = downlink.first_antenna[cluster], downlink.first_antenna[cluster + 1]
+        links = downlink.links[low:high]
         for s in range(downlink.first_stream[cluster], downlink.first_stream[cluster + 1]):
             _hear(receivers.heard, links, downlink.beams[s])
             _set_aside(receivers.matched[s], receivers.heard, downlink.receiver[s])
@@ -95,15 +94,15 @@ def _receive(receivers: Receivers, downlink: Downlink, k: int) -> None:
     matched, exposed = receivers.matched[first:stop, :], receivers.exposed[first:stop, :]
     factor, weight = receivers.factor, receivers.weight[: stop - first, : stop - first]
 
-    factorise(factor, receivers.interference[:, :, k], receivers.ones)
-    solve_lower(factor, matched)
-    outer_sum(weight, matched.T)
-    solve_upper(factor, matched)
+    matrices.factorise(factor, receivers.interference[:, :, k], receivers.ones)
+    matrices.solve_lower(factor, matched)
+    matrices.outer_sum(weight, matched.T)
+    matrices.solve_upper(factor, matched)
 
     alpha = downlink.weights[k]
     for s in range(matched.shape[0]):
         for n in range(matched.shape[1]):
             exposed[s, n] = matched[s, n] * math.sqrt(alpha)
             matched[s, n] *= alpha
-    factorise(factor, weight, receivers.ones)
-    solve_lower(factor, exposed.T)
+    matrices.factorise(factor, weight, receivers.ones)
+    matrices.solve_lower(factor, exposed.T)

@@ -17,15 +17,8 @@ import numpy as np
 
 from comp_env._support.jit import inlined, kernel
 from comp_env._support.types import ComplexArray, FloatArray, IntArray
+from comp_env.phy.coordination import matrices
 from comp_env.phy.coordination.downlink import Downlink
-from comp_env.phy.coordination.matrices import (
-    copy,
-    energy,
-    factorise,
-    outer_sum,
-    solve_lower,
-    solve_upper,
-)
 from comp_env.phy.coordination.receivers import Receivers
 
 _MOST_UPDATES = 4  # of a cluster's multipliers, in a round
@@ -70,18 +63,18 @@ def update_beams(work: Transmitters, downlink: Downlink, receivers: Receivers) -
 
         _send_back(linear, links, receivers.matched[first:stop], receiver[first:stop])
         _send_back(leakage, links, receivers.exposed, receiver)
-        outer_sum(quadratic, leakage)
+        matrices.outer_sum(quadratic, leakage)
 
         # The first guess: where WMMSE has converged, all μ_j sum to Σ α tr(U W Uᴴ).
-        guess = energy(receivers.exposed[first:stop, :]) * bs_antennas / antennas
-        floor = _FLOOR * energy(leakage) + _TINY
+        guess = matrices.energy(receivers.exposed[first:stop, :]) * bs_antennas / antennas
+        floor = _FLOOR * matrices.energy(leakage) + _TINY
         for _ in range(_MOST_UPDATES):
             for d in range(antennas):
                 multiplier[d] = max(multiplier[d] or guess, floor)
-            factorise(work.factor, quadratic, multiplier)
-            copy(goal, linear)
-            solve_lower(work.factor, goal)
-            solve_upper(work.factor, goal)
+            matrices.factorise(work.factor, quadratic, multiplier)
+            matrices.copy(goal, linear)
+            matrices.solve_lower(work.factor, goal)
+            matrices.solve_upper(work.factor, goal)
             moved = total = 0.0
             for start in range(0, antennas, bs_antennas):
                 before = multiplier[start]
@@ -117,10 +110,10 @@ def _limit_power(
     """
     own, part = goal[:, start:stop], work.spare[: len(goal), : goal.shape[1] - start]
     part.fill(0)
-    copy(part, own)
-    solve_lower(work.factor[start:, start:], part)  # x and L⁻¹x are 0 before `start`
-    power, before = energy(own), multiplier[start]
-    newton = before + (math.sqrt(power) - 1.0) * power / (energy(part) + _TINY)
+    matrices.copy(part, own)
+    matrices.solve_lower(work.factor[start:, start:], part)  # x and L⁻¹x are 0 before `start`
+    power, before = matrices.energy(own), multiplier[start]
+    newton = before + (math.sqrt(power) - 1.0) * power / (matrices.energy(part) + _TINY)
     for d in range(start, stop):
         multiplier[d] = max(newton, _STEEPEST_FALL * before)
     scale = 1.0 / math.sqrt(max(power, 1.0))

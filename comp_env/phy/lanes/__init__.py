@@ -9,21 +9,3 @@ A `Table` is an array of such values. `peek` and `poke` reach a single lane of o
 
 All of this works in compiled code only. LLVM maps it to whatever vectors the processor has.
 """
-
-from comp_env.phy.lanes.arithmetic import (
-    abs2,
-    as_complex,
-    conj,
-    first_lane,
-    lane_numbers,
-    largest_lane,
-    log2_1p,
-    maximum,
-    spread,
-    sqrt,
-    swapped,
-    where,
-)
-from comp_env.phy.lanes.tables import as_table, complex_table, groups_of, peek, poke, real_table
-from comp_env.phy.lanes.transfer import gather, store
-from comp_env.phy.lanes.vector_types import WIDTH, Lanes, Table

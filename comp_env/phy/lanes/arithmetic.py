@@ -12,21 +12,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from comp_env._support.jit import inlined
-from comp_env.phy.lanes.vector_types import (
-    COMPLEX,
-    FLOATS,
-    INTS,
-    MASK,
-    REAL,
-    WIDTH,
-    Lanes,
-    LanesType,
-    is_complex,
-    join,
-    operands,
-    primitive,
-    split,
-)
+from comp_env.phy.lanes import vector_types
+from comp_env.phy.lanes.vector_types import COMPLEX, FLOATS, INTS, REAL, WIDTH, primitive
 
 _FUSE = ("contract",)  # a·b + c may become one instruction; nothing is reordered
 _Parts = list[Any]
@@ -78,27 +65,35 @@ def _define(
         return None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return join(builder, emit(builder, *operands(context, builder, signature, values)))
+        return vector_types.join(
+            builder, emit(builder, *vector_types.operands(context, builder, signature, values))
+        )
 
     type_callable(function)(lambda context: result_type)
-    for pair in [(LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)]:
+    for pair in [
+        (vector_types.LanesType, vector_types.LanesType),
+        (vector_types.LanesType, types.Number),
+        (types.Number, vector_types.LanesType),
+    ]:
         lower_builtin(function, *pair)(lower)
 
 
 def _widest(*numba_types: Any) -> Any:
-    return COMPLEX if any(map(is_complex, numba_types)) else REAL
+    return COMPLEX if any(map(vector_types.is_complex, numba_types)) else REAL
 
 
 for _name, _emit in {"add": _add, "sub": _subtract, "mul": _multiply, "truediv": _divide}.items():
     _define(getattr(operator, _name), _emit)
     _define(getattr(operator, f"i{_name}"), _emit)
 for _name, _symbol in {"lt": "<", "gt": ">", "eq": "=="}.items():
-    _define(getattr(operator, _name), _compare(_symbol), MASK)
+    _define(getattr(operator, _name), _compare(_symbol), vector_types.MASK)
 
 
 def _elementwise(signature: Any, emit: Callable[..., _Parts]) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return join(builder, emit(builder, *operands(context, builder, signature, values)))
+        return vector_types.join(
+            builder, emit(builder, *vector_types.operands(context, builder, signature, values))
+        )
 
     return signature, lower
 
@@ -174,9 +169,11 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
     """`a` in the lanes where `mask` holds, and `b` in the others."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        yes, no = (split(context, builder, values[i], signature.args[i]) for i in (1, 2))
+        yes, no = (
+            vector_types.split(context, builder, values[i], signature.args[i]) for i in (1, 2)
+        )
         pairs = zip(yes, no, strict=True)
-        return join(builder, [builder.select(values[0], *pair) for pair in pairs])
+        return vector_types.join(builder, [builder.select(values[0], *pair) for pair in pairs])
 
     return _widest(a, b)(mask, a, b), lower
 
@@ -207,7 +204,7 @@ def _mantissa_and_exponent(typing: Any, x: Any) -> Any:
 
 
 @inlined
-def log2_1p(x: Lanes) -> Lanes:
+def log2_1p(x: vector_types.Lanes) -> vector_types.Lanes:
     """log2(1 + x) for x ≥ 0, however small, from ln m = 2·artanh((m − 1)/(m + 1))."""
     mantissa, exponent = _mantissa_and_exponent(1.0 + x)
     excess = where(exponent == 0.0, x, mantissa - 1.0)  # x itself has lost no digits to the 1

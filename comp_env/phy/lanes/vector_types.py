@@ -29,10 +29,8 @@ REAL, COMPLEX, MASK = LanesType("real_lanes"), LanesType("complex_lanes"), Lanes
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(
-            manager, numba_type, {REAL: FLOATS, COMPLEX: PAIR, MASK: FLAGS}[numba_type]
-        )
+    def __init__(self, manager: Any, lanes: Any) -> None:
+        super().__init__(manager, lanes, {REAL: FLOATS, COMPLEX: PAIR, MASK: FLAGS}[lanes])
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:

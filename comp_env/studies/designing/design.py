@@ -6,37 +6,25 @@ import math
 import reprlib
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from comp_env._support.checks import one_of, whole_number
-from comp_env.config import SCHEMES
 from comp_env.episodes import MAX_SEED, drop_seed
 from comp_env.networks.base import Network
 from comp_env.registration import id_settings
 from comp_env.simulation.combinations import NoEffectWarning
-from comp_env.studies.designing.policies import FrozenPolicy, PolicyLike, freeze
+from comp_env.studies.designing.policies import Entrant
 from comp_env.studies.designing.series import Series
 
-DEFAULT_DROPS = 20
 MAX_ROWS = 2_000
 MAX_ROW_DROPS = 10_000
 MAX_TOTAL_DROPS = 200_000
 MAX_LABEL_LENGTH = 200
 _UNWRITABLE = frozenset({"Cc", "Cs", "Zl", "Zp"})  # controls, lone surrogates and line breaks
 
-Policies: TypeAlias = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 Split: TypeAlias = Literal["test", "validation"]
-
-
-class Entrant(NamedTuple):
-    """A policy with a label. A scheme is greedy on that scheme's candidates."""
-
-    label: str
-    policy: FrozenPolicy
-    scheme: str | None = None
 
 
 class Case(NamedTuple):
@@ -56,7 +44,7 @@ class Design:
     reference: str
     """The label that gains are measured over, at each point."""
     network: Network
-    drops: int
+    drops: int = 20
     seed: int
     split: Split = "test"
     title: str = ""
@@ -82,21 +70,6 @@ class Design:
     def seeds_of(self, case: Case) -> range:
         first = drop_seed(self.seed, 0, self.split)
         return range(first, first + min(self.drops, case.most_drops))
-
-
-def scheme_entrants(schemes: str | Iterable[str]) -> list[Entrant]:
-    names = [schemes] if isinstance(schemes, str) else schemes
-    chosen = [one_of("schemes", str(name).lower(), SCHEMES) for name in names]
-    return [Entrant(scheme.upper(), freeze("greedy"), scheme) for scheme in chosen]
-
-
-def policy_entrants(policies: Policies, folder: Path = Path()) -> list[Entrant]:
-    """One policy, several, or a mapping from labels to them."""
-    if isinstance(policies, Mapping):
-        return [Entrant(label, freeze(policy, folder)) for label, policy in policies.items()]
-    if isinstance(policies, str) or callable(policies) or not isinstance(policies, Iterable):
-        policies = [policies]
-    return [Entrant(each.name, each) for each in (freeze(policy, folder) for policy in policies)]
 
 
 def checked_text(what: str, text: object) -> str:
@@ -127,10 +100,7 @@ def expand(
         raise ValueError(f"grid gives {rows:,} rows, and the limit is {MAX_ROWS:,}. Split it up.")
     for label in labels:
         if labels.count(label) > 1:
-            raise ValueError(
-                f"Two schemes or policies are called {label!r}. "
-                "Drop one, or give each its own label."
-            )
+            raise ValueError(f"Two schemes or policies are called {label!r}. Relabel or drop one.")
     base = id_settings(env, network) | dict(settings)
     cases = []
     for values in itertools.product(*grid.values()):
@@ -138,10 +108,8 @@ def expand(
         for label, policy, scheme in entrants:
             given = base | point | ({"scheme": scheme} if scheme else {}) | dict(own.get(label, {}))
             drops = given.pop("drops") if "drops" in own.get(label, ()) else MAX_ROW_DROPS
-            with (
-                naming(point and f"At grid point {point_text(point)}"),
-                naming(label in own and label),
-            ):
+            place = point and f"At grid point {point_text(point)}"
+            with naming(place), naming(label in own and label):
                 drops = whole_number("drops", drops, 1, MAX_ROW_DROPS)
                 cases.append(Case(label, point, Series.build(given, network, policy), drops))
     # A setting may be idle in some rows, as J_MAX is under SCP. Only one idle in all is a mistake.

@@ -133,10 +133,8 @@ class _Walk:
     def _definition(self, value: Any) -> list[Any]:
         module = sys.modules.get(value.__module__)
         name = f"{value.__module__}:{value.__name__}"
-        importable = (
-            getattr(module, value.__name__, None) is value and value.__module__ != "__main__"
-        )
-        if importable and name != self.name:
+        is_found = getattr(module, value.__name__, None) is value
+        if is_found and value.__module__ != "__main__" and name != self.name:
             self.reached |= {name} if is_users(value.__module__) else set()
             return [name]
         if isinstance(value, type):

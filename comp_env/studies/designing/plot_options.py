@@ -1,11 +1,10 @@
 """What a study's plot shows. It needs no matplotlib, so it can be checked before anything runs."""
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from comp_env._support.checks import one_of
+from comp_env._support.checks import is_number, one_of
 from comp_env.config import Config
 from comp_env.metrics import scores, task_scores
 from comp_env.studies.designing.design import checked_text
@@ -58,10 +57,6 @@ class PlotOptions:
     def axis(self, grid: Mapping[str, Sequence[Any]]) -> str | None:
         """The setting along the x axis: by default the grid's first."""
         return next(iter(grid), None) if self.x is None else one_of("x", self.x, grid)
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def places(name: str, values: Sequence[Any], log: bool = False) -> dict[Any, float]:

@@ -5,28 +5,30 @@ import os
 import pickle
 import re
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import cloudpickle
 import numpy as np
 
 from comp_env import agents, baselines
-from comp_env._support.checks import suggestion
+from comp_env._support.checks import one_of, suggestion
 from comp_env._support.imports import IMPORT_PATH, describe_error, resolve
 from comp_env._support.types import Policy
 from comp_env.action import asked_settings
 from comp_env.agents.recipes import RECIPES
 from comp_env.baselines.policies import tuned_weights
 from comp_env.baselines.search import TrueRateSearch
+from comp_env.config import SCHEMES
 from comp_env.link_adaptation import tuned_link
 from comp_env.studies.designing.fingerprints import Fingerprint, fingerprint
 from comp_env.studies.designing.sources import digest
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy
+Policies: TypeAlias = PolicyLike | Iterable[PolicyLike] | Mapping[str, Any]
 
 _BUILT_IN: dict[str, Any] = {
     "greedy": baselines.greedy,
@@ -66,6 +68,29 @@ class FrozenPolicy:
     def thaw(self) -> Policy:
         policy: Policy = pickle.loads(self.pickled)  # our own bytes, never a file's
         return policy
+
+
+class Entrant(NamedTuple):
+    """A policy with a label. A scheme is greedy on that scheme's candidates."""
+
+    label: str
+    policy: FrozenPolicy
+    scheme: str | None = None
+
+
+def scheme_entrants(schemes: str | Iterable[str]) -> list[Entrant]:
+    names = [schemes] if isinstance(schemes, str) else schemes
+    chosen = [one_of("schemes", str(name).lower(), SCHEMES) for name in names]
+    return [Entrant(scheme.upper(), freeze("greedy"), scheme) for scheme in chosen]
+
+
+def policy_entrants(policies: Policies, folder: Path = Path()) -> list[Entrant]:
+    """One policy, several, or a mapping from labels to them."""
+    if isinstance(policies, Mapping):
+        return [Entrant(label, freeze(policy, folder)) for label, policy in policies.items()]
+    if isinstance(policies, str) or callable(policies) or not isinstance(policies, Iterable):
+        policies = [policies]
+    return [Entrant(each.name, each) for each in (freeze(policy, folder) for policy in policies)]
 
 
 def freeze(policy: PolicyLike | FrozenPolicy, folder: Path = Path()) -> FrozenPolicy:

@@ -14,18 +14,9 @@ from comp_env._support.text import read_text
 from comp_env.config import FIELDS, parsed_setting
 from comp_env.networks.base import Network
 from comp_env.networks.spec import NetworkLike, as_network
-from comp_env.studies.designing.design import (
-    DEFAULT_DROPS,
-    MAX_ROWS,
-    Design,
-    Entrant,
-    checked_text,
-    expand,
-    naming,
-    policy_entrants,
-    scheme_entrants,
-)
+from comp_env.studies.designing.design import MAX_ROWS, Design, checked_text, expand, naming
 from comp_env.studies.designing.plot_options import PlotOptions, default_panels
+from comp_env.studies.designing.policies import Entrant, policy_entrants, scheme_entrants
 
 StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -97,7 +88,7 @@ def _parse(
         cases=expand(entrants, study.get("env", "CoMP-DC-v0"), settings, grid, network, own),
         reference=study.get("reference", greedy[0] if greedy else entrants[0].label),
         network=network,
-        drops=study.get("drops", DEFAULT_DROPS) if drops is None else drops,
+        drops=study.get("drops", Design.drops) if drops is None else drops,
         seed=study.get("seed", 0),
         title=checked_text("title", study["title"]) if study.get("title", "") != "" else "",
     )

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from comp_env._support.checks import is_number
 from comp_env.metrics import scores
 from comp_env.studies.designing.design import value_text
-from comp_env.studies.designing.plot_options import is_number
 
 _AXIS_LABELS = {
     "rings": "Rings of sites",
@@ -51,9 +51,8 @@ def setting_label(name: str) -> str:
 
 def metric_label(metric: str, reference: str) -> str:
     score = scores()[metric.removesuffix("_gain")]
-    return score.label + (
-        f" ({score.unit})" if metric == score.name else f":\ngain over {reference} (%)"
-    )
+    detail = f" ({score.unit})" if metric == score.name else f":\ngain over {reference} (%)"
+    return score.label + detail
 
 
 def point_label(point: Mapping[str, Any]) -> str:

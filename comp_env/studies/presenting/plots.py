@@ -8,12 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from comp_env._support.checks import require
 from comp_env.metrics import CANDIDATE_PERCENTILES
-from comp_env.studies.designing.plot_options import (
-    DEFAULT_PANELS,
-    PlotOptions,
-    default_panels,
-    places,
-)
+from comp_env.studies.designing import plot_options
+from comp_env.studies.designing.plot_options import DEFAULT_PANELS, PlotOptions
 from comp_env.studies.presenting import plot_panels
 from comp_env.studies.presenting.plot_text import metric_label, setting_label
 from comp_env.studies.scoring.results import Results
@@ -68,7 +64,7 @@ def plot(
         log_x: whether the x axis is logarithmic.
     """
     configs = [row.config for row in results.rows]
-    metrics = default_panels(*configs) if metrics is DEFAULT_PANELS else metrics
+    metrics = plot_options.default_panels(*configs) if metrics is DEFAULT_PANELS else metrics
     return draw(results, PlotOptions(metrics=metrics, x=x, x_label=x_label, log_x=log_x))
 
 
@@ -136,7 +132,7 @@ def _draw_panel(
         axes.set_xlabel(options.x_label or setting_label(x), parse_math=not options.x_label)
     if metric.endswith("_gain"):
         axes.axhline(0, color="0.4", linewidth=0.7)
-    if x is not None and places(x, [row.point[x] for row in rows]):
+    if x is not None and plot_options.places(x, [row.point[x] for row in rows]):
         return plot_panels.draw_curves(axes, rows, metric, x, options.log_x)
     return plot_panels.draw_rate_bars(axes, rows, metric, x)
 

@@ -16,24 +16,10 @@ from comp_env.config import Config
 from comp_env.networks import from_sites
 from comp_env.networks.spec import NetworkLike, as_network
 from comp_env.registration import bare_id
-from comp_env.studies.designing.design import (
-    MAX_ROW_DROPS,
-    Design,
-    Entrant,
-    Policies,
-    expand,
-    policy_entrants,
-)
-from comp_env.studies.designing.policies import FrozenPolicy, freeze
-from comp_env.studies.published.boards import (
-    BOARDS,
-    CONTROLS,
-    PLAIN,
-    SELECTING,
-    STEERING,
-    Board,
-    Entry,
-)
+from comp_env.studies.designing.design import MAX_ROW_DROPS, Design, expand
+from comp_env.studies.designing.policies import Entrant, FrozenPolicy, Policies, policy_entrants
+from comp_env.studies.published import boards
+from comp_env.studies.published.boards import Board, Entry
 from comp_env.studies.published.leaderboard_text import Leaderboard
 from comp_env.studies.published.shipped_drops import checked_drops
 from comp_env.studies.running.runner import Runner
@@ -79,18 +65,19 @@ def run_leaderboard(
     control_drops = drops if control_drops is None else control_drops
     whole_number("control_drops", control_drops, 0, MAX_ROW_DROPS)
     whole_number("transfer_drops", transfer_drops, 0, MAX_ROW_DROPS)
-    boards = BOARDS if env is None else {bare_id(env): BOARDS.get(bare_id(env), PLAIN)}
-    transfers = [changes for board in boards.values() for changes in board.transfers.values()]
+    tasks = list(boards.BOARDS) if env is None else [bare_id(env)]
+    chosen = {task: boards.BOARDS.get(task, boards.PLAIN) for task in tasks}
+    transfers = [changes for board in chosen.values() for changes in board.transfers.values()]
     if network is not None and not (transfer_drops and any("network" in x for x in transfers)):
         raise ValueError(
             "A network takes the site list's place, but this run has no such table. That needs "
-            f"transfer_drops above 0, and one of {', '.join(BOARDS)}."
+            f"transfer_drops above 0, and one of {', '.join(boards.BOARDS)}."
         )
     runner = Runner(store=store, **options)
     guests, trained = policy_entrants(policies), _runs_in(runs)
     sizes = (drops, control_drops, transfer_drops)
     tables: list[_Table] = []
-    for task, board in boards.items():
+    for task, board in chosen.items():
         tables += _tables(task, board, guests, trained, sizes, network)
     tables = _playable(tables, guests)
     names = {entry.label for table in tables for entry in table.entries} & RECIPES.keys()
@@ -147,16 +134,14 @@ def _tables(
         if label not in (entry.label for entry in entries):
             entries.append(Entry(label, policy, start=start, rival=rival))
         elif label != policy.name:
-            raise ValueError(
-                f"The leaderboard has a row {label!r}. Give your policy another label."
-            )
+            raise ValueError(f"The leaderboard has a row {label!r}. Give yours another label.")
     yield _Table(task, task, entries, drops)
     compared = {"greedy"}.union(*((each.start, each.rival) for each in entries if each.start))
     if control_drops and (
         controls := [each for entry in learners for each in _controls(entry, trained)]
     ):
         rules = [entry for entry in entries if entry.label in compared]
-        yield _Table(task, CONTROLS, rules + controls, control_drops)
+        yield _Table(task, boards.CONTROLS, rules + controls, control_drops)
     if not transfer_drops:
         return
     few = [entry for entry in entries if entry.start or entry.label in compared]
@@ -233,7 +218,7 @@ def _play(
     settings: Mapping[str, Any],
     network: NetworkLike,
 ) -> Results:
-    entrants = [Entrant(entry.label, freeze(entry.policy or entry.label)) for entry in entries]
+    entrants = policy_entrants({entry.label: entry.policy or entry.label for entry in entries})
     network, own = as_network(network), {entry.label: entry.settings for entry in entries}
     cases = expand(entrants, task, settings, {}, network, own)
     reference = "greedy" if "greedy" in own else entries[0].label
@@ -271,7 +256,7 @@ def _row(row: Row, entry: Entry, results: Results) -> dict[str, Any]:
             estimates["gain_over_long_term"] = over_rival
     return {
         "label": row.label,
-        "group": STEERING if row.steers and entry.group == SELECTING else entry.group,
+        "group": boards.STEERING if row.steers and entry.group == boards.SELECTING else entry.group,
         "start": entry.start,
         "rival": entry.rival,
         "drops": len(row.drops),

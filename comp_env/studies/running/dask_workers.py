@@ -14,15 +14,8 @@ from comp_env._support.imports import describe_error
 from comp_env.metrics import DropResult
 from comp_env.studies.designing.series import Series
 from comp_env.studies.designing.sources import is_users
-from comp_env.studies.running.tasks import (
-    WORKER_DIED,
-    Failed,
-    OtherCodeError,
-    Outcomes,
-    Report,
-    Task,
-    play_as_asked,
-)
+from comp_env.studies.running import workers
+from comp_env.studies.running.workers import Failed, Outcomes, Report, Task
 
 _PROCESS = uuid.uuid4().hex
 
@@ -47,12 +40,12 @@ def play_on_dask(tasks: Sequence[Task], address: str, report: Report) -> Outcome
         for future in distributed.as_completed(running, loop=client.loop):
             try:
                 outcome = future.result()
-            except OtherCodeError as error:
+            except workers.OtherCodeError as error:
                 raise ValueError(
                     f"{error} Give the Dask workers the same files, and restart them."
                 ) from None
             except distributed.KilledWorker:
-                outcome = WORKER_DIED
+                outcome = workers.WORKER_DIED
             except Exception as error:
                 if future.cancelled() or client.status != "running":
                     raise ConnectionError(
@@ -112,4 +105,5 @@ def _forget(modules: list[str], caller: str) -> None:
 
 def _play(series: Series, seed: int, package_code: str, topic: str) -> DropResult | Failed:
     worker = require("distributed", "dask").get_worker()
-    return play_as_asked(Task(series, seed), package_code, lambda *at: worker.log_event(topic, at))
+    task = Task(series, seed)
+    return workers.play_as_asked(task, package_code, lambda *at: worker.log_event(topic, at))

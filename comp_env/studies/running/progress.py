@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tqdm import tqdm
 
-from comp_env.studies.running.tasks import Task
+from comp_env.studies.running.workers import Task
 
 
 class Progress:

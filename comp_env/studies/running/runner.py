@@ -17,8 +17,7 @@ from comp_env.studies.designing.design import Design
 from comp_env.studies.designing.series import Series
 from comp_env.studies.running.dask_workers import play_on_dask
 from comp_env.studies.running.progress import Progress
-from comp_env.studies.running.tasks import Failed, Outcomes, Task
-from comp_env.studies.running.workers import play_locally
+from comp_env.studies.running.workers import Failed, Outcomes, Task, play_locally
 from comp_env.studies.scoring.results import DESIGN_FIELDS, Failure, Results
 from comp_env.studies.scoring.rows import Row
 from comp_env.studies.storing.reuse import Catalogue
@@ -61,9 +60,8 @@ class Runner:
         known: Collected | None = None,
     ) -> Results:
         """Each series on each drop that is not `known`. Unless `keep_going`, a failure ends it."""
-        longest = {
-            case.series.key: case for case in sorted(design.cases, key=lambda c: c.most_drops)
-        }
+        longest_last = sorted(design.cases, key=lambda case: case.most_drops)
+        longest = {case.series.key: case for case in longest_last}
         seeds = {case.series: design.seeds_of(case) for case in longest.values()}
         store = None if self.store is None else Store(Path(self.store))
         folders, collected = self._reuse(store, seeds) if store else ({}, {})

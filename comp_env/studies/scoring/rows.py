@@ -76,9 +76,7 @@ class Row:
         """Whether the queues still grow after the warm-up, or many files were left unfinished."""
         if not self.config.has_files:
             return False
-        growth, unfinished = (
-            self[name].value or 0 for name in ("queue_growth", "unfinished_share")
-        )
+        growth, unfinished = self["queue_growth"].value or 0, self["unfinished_share"].value or 0
         return growth >= OVERLOADED_GROWTH or unfinished >= OVERLOADED_PERCENT
 
     @functools.cached_property
@@ -120,9 +118,8 @@ def paired_gain(row: Row, reference: Row, metric: str = _OBJECTIVE) -> Estimate:
         return Estimate(None)
     sides = (score.values((s.drops[n] for n in shared), s.config) for s in (row, reference))
     differs = ~np.array(list(map(np.array_equal, *sides)))
-    vague = (
-        row.single_drop or reference.single_drop or (differs.any() and is_rare(differs * 1.0, 0))
-    )
+    seldom_differ = differs.any() and is_rare(differs * 1.0, 0)
+    vague = row.single_drop or reference.single_drop or seldom_differ
     ours, theirs = (resampled(side, score, shared) for side in (row, reference))
     found = intervals.gain(ours, theirs, 1 if vague else len(shared))
     return widened(found, 100 * ratio(ours, theirs) - 100) if score.discrete else found

@@ -43,9 +43,9 @@ class Store(NamedTuple):
     folder: Path
 
     def new_folder(self, key: str) -> str:
+        self.folder.mkdir(parents=True, exist_ok=True)
         for number in itertools.count(1):
             name = key if number == 1 else f"{key}-{number}"
-            self.folder.mkdir(parents=True, exist_ok=True)
             with contextlib.suppress(FileExistsError):  # so two runs never take the same one
                 (self.folder / name).mkdir()
                 break
@@ -66,12 +66,9 @@ class Store(NamedTuple):
             path.with_name(f"{'_'.join(Mark.of(series))}.code").touch()
         settings = json.loads(json_text(series.config.to_dict()))
         if not isinstance(stored := read_versioned(path).get("settings"), dict):
-            about = {
-                "identity": series.identity,
-                "policy": series.policy.name,
-                "settings": settings,
-            }
-            write_atomically(path, json_text({"format_version": FORMAT_VERSION} | about, indent=2))
+            about = {"format_version": FORMAT_VERSION, "identity": series.identity}
+            about |= {"policy": series.policy.name, "settings": settings}
+            write_atomically(path, json_text(about, indent=2))
             return
         # Keys leave defaults out, so a default that has since changed would go unseen.
         for setting, value in stored.items():

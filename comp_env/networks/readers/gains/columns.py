@@ -94,9 +94,8 @@ def _detected(table: Table, scale: Scale) -> list[int]:
         )
     numbered = [m for m in table.grouped(candidates, family).values() if len(m) > 1]
     if numbered:  # beside BS1, BS2, …, a lone constant is no BS
-        candidates = [
-            i for i in candidates if table.variety[i] == VARIED or any(i in m for m in numbered)
-        ]
+        in_family = set().union(*numbered)
+        candidates = [i for i in candidates if table.variety[i] == VARIED or i in in_family]
     if all(LEVELS in table.names[i] for i in candidates):  # a pivot table of sites and sectors
         numbered = [candidates]
     telling = [m for m in numbered if re.search(scale.quantity.names, family(table.names[m[0]]))]

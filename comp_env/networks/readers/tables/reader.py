@@ -141,9 +141,8 @@ def _keep_data_rows(table: Table) -> None:
     for row in np.flatnonzero((first == table.names[0]) & ~blank):
         repeated = [field.strip() for field in table.fields[row, : len(table.names)]]
         remark[row] |= repeated == table.names
-    summary = list(
-        itertools.takewhile(lambda i: _is_summary(first[i]), np.flatnonzero(~blank & ~remark)[::-1])
-    )
+    last_first = np.flatnonzero(~blank & ~remark)[::-1]
+    summary = list(itertools.takewhile(lambda i: _is_summary(first[i]), last_first))
     if any(plain(first[row]) not in ("min", "max") for row in summary):  # Max may be a user
         remark[summary] = True
     table.leave_out(remark, "a remark, a heading or a total", expected=True)

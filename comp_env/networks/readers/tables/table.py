@@ -55,9 +55,7 @@ class Table:
 
     def choose(self, columns: Mapping[str, str | None] | None) -> None:
         if not isinstance(columns, Mapping | None):
-            raise ValueError(
-                f"columns must map roles to names, like {{'lat': 'Y'}}, not {columns!r}."
-            )
+            raise ValueError(f"columns must map roles to names, as {{'x': 'E'}}, not {columns!r}.")
         for role, name in (columns or {}).items():
             one_of("A role in columns", role, self.roles)
             self.chosen[role] = self.named(name, "columns") if name else None
