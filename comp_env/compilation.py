@@ -6,7 +6,7 @@ from comp_env.registration import ID_SETTINGS
 
 
 def compile_kernels(*, beyond_paper: bool = False) -> None:
-    """Compile the kernels, or load them from the cache, so that workers do not each compile them.
+    """Compile or load the kernels here, so that not every worker prints the notice of it.
 
     Those for ageing, the backhaul, coordinated beams and forecasts are left out unless asked for.
     """

@@ -40,7 +40,12 @@ from comp_env.compilation import compile_kernels
     metavar="MODULE:FUNCTION",
     help="Also time another plan_clusters, like the one in the checkout's tests/literal.py.",
 )
-@click.option("--reference-clusters", type=click.IntRange(1), default=12, help="How many it plans.")
+@click.option(
+    "--reference-clusters",
+    type=click.IntRange(1),
+    default=12,
+    help="Clusters that the reference plans.",
+)
 @click.option("--threads", type=int, default=1, help="Threads in one step.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @network_options

@@ -76,7 +76,9 @@ def study_command(file: Path, out: Path | None, **options: Any) -> None:
     help="Add the agent of every run under this folder to the table of controls and seeds.",
 )
 @click.option("--drops", default=100, help="Test drops in a task's first table.")
-@click.option("--control-drops", type=int, help="In that of controls, or 0.  [default: --drops]")
+@click.option(
+    "--control-drops", type=int, help="In that of controls; 0 for none. [default: --drops]"
+)
 @click.option("--transfer-drops", default=20, help="In each of the others; 0 for none.")
 @click.option("--env", type=click.Choice(IDS), help="One task.  [default: all five]")
 @run_options

@@ -53,17 +53,19 @@ def _files(_: click.Context, __: click.Parameter, paths: tuple[str, ...]) -> str
 _Option: TypeAlias = tuple[str, str | None, str, dict[str, Any]]
 _FLOAT, _INT, _FLAG = {"type": float}, {"type": int}, {"is_flag": True}
 _FLOATS = {"callback": _floats}
-_FILES, _NAMES, _PAIRS, _ROLES = (
-    {"multiple": True, "callback": parse} for parse in (_files, _names, _pairs, _roles)
-)
+_FILES = {"multiple": True, "callback": _files}
+_NAMES = {"multiple": True, "callback": _names}
+_PAIRS = {"multiple": True, "callback": _pairs}
+_ROLES = {"multiple": True, "callback": _roles}
+_ROLE_NAMES = "lat, lon, x, y, azimuth, id, power, ue, bs, site or value"
 _KEYWORDS = {"--network": "factory", "--column": "columns"}
 
 _MAIN: list[_Option] = [
     ("--sites", "FILE", "Run on a site list. `comp-env inspect -h` has all its options.", {}),
     ("--gains", "FILE", "Run on a table of path loss, RSRP or SNR.", {}),
-    ("--channels", "FILE", "Run on channels in .npy, .npz or .mat; once, or for each BS.", _FILES),
+    ("--channels", "FILE", "Run on channels in .npy, .npz or .mat. Repeat it for each BS.", _FILES),
     ("--network", "MODULE:NAME", "Run on a Network of your own.", {}),
-    ("--where", "COLUMN=VALUE", "Keep the rows with this value, or like A*. Repeatable.", _PAIRS),
+    ("--where", "COLUMN=VALUE", "Keep rows with this value or pattern (A*). Repeatable.", _PAIRS),
     ("--quantity", "NAME", f"Gains: one of {', '.join(QUANTITIES)}.", {}),
     ("--axes", "NAMES", "Channels: sionna, deepmimo, quadriga, or the axes, like ue,bs,...", {}),
     ("--fading", "|".join(FADINGS), "Channels: play once (default), again, or draw anew.", {}),
@@ -87,7 +89,7 @@ _FURTHER: list[_Option] = [
     ("--total-subcarriers", "N", "In the band, for RSRP (600) or DeepMIMO (512).", _INT),
     ("--bs-power-dbm", "DBM", "Each BS's power. [default: 46]", _FLOAT),
     ("--noise-dbm", "DBM", "The noise power in the band. [default: -101]", _FLOAT),
-    ("--column", "ROLE=NAME", "Name the column of a role, like lat, azimuth or value.", _ROLES),
+    ("--column", "ROLE=NAME", f"Name the column of {_ROLE_NAMES}.", _ROLES),
     ("--sheet", "NAME", "Tables: which sheet of a workbook, or which file of an archive.", {}),
     ("--skip-invalid", None, "Tables: leave out impossible values, and report them.", _FLAG),
     ("--encoding", "NAME", "Tables: the encoding, like cp1252. [default: detected]", {}),

@@ -21,7 +21,12 @@ from comp_env.config import parsed_setting
 )
 @click.option("--steps", type=int, help="Blocks to simulate.  [default: the recipe's]")
 @click.option("--seed", default=0, help="The same seed repeats the run.")
-@click.option("--tune", multiple=True, metavar="FIELD=VALUE", help="Change a field of the recipe.")
+@click.option(
+    "--tune",
+    multiple=True,
+    metavar="FIELD=VALUE",
+    help="Change the recipe, like envs=4. Repeatable.",
+)
 @click.option("--start", metavar="AGENT", help="Train this agent further: a name or a path.")
 @env_option
 @settings_option

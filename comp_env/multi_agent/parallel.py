@@ -1,8 +1,8 @@
-"""The PettingZoo environment, and its agents as one policy. Both only translate."""
+"""The PettingZoo environment. It only translates: the Gymnasium environment does the rest."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias, cast
 
 import gymnasium as gym
@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from pettingzoo import ParallelEnv
 
 from comp_env._support.checks import real_number, switch, whole_number
-from comp_env._support.types import Action, BoolArray, FloatArray, Observation, SteeringAction
+from comp_env._support.types import BoolArray, FloatArray, Observation
 from comp_env.env import CoMPClusteringEnv
 from comp_env.multi_agent.bidding import Bidding, by_agent
 from comp_env.multi_agent.views import LIMIT, WithAnchors, entry_names
-from comp_env.rules.context import assuming, playing
+from comp_env.rules.context import playing
 from comp_env.simulation.record import BlockRecord
 from comp_env.wrappers._base import bare_env
 
@@ -164,41 +164,3 @@ def _of_ues(record: BlockRecord, kept: BoolArray) -> BlockRecord:
         waiting_ues=number[record.waiting_ues[waiting]],
         waiting_ages=record.waiting_ages[waiting],
     )
-
-
-class TeamPolicy:
-    """Lets `evaluate` score the agents of a `parallel_env` like any other policy.
-
-    Args:
-        act: from the agents' observations to their actions, both dicts as in `env.step`. Its
-            `reset(seed)`, if it has one, is called before each drop.
-        env: where the agents learned. Only its rules for views and bids are kept.
-    """
-
-    observation_wrappers = (WithAnchors,)
-
-    def __init__(
-        self, act: Callable[[dict[str, FloatArray]], Mapping[str, ArrayLike]], env: CoMPParallelEnv
-    ) -> None:
-        if not isinstance(env, CoMPParallelEnv):
-            raise ValueError(
-                f"env must be what parallel_env returned, not {type(env).__name__}. If wrappers "
-                "changed its observations or actions in training, repeat that in act."
-            )
-        self._act, self._bidding = act, env._bidding
-        self._config = env.central.config
-        self.steers = env._bidding.steers
-
-    def reset(self, seed: int | None = None) -> None:
-        if hasattr(self._act, "reset"):
-            self._act.reset(seed)
-
-    def __call__(self, observation: Observation) -> Action | SteeringAction:
-        if "anchor" not in observation:
-            raise ValueError(
-                "A team must know each UE's BS, which evaluate tells it. In a loop of your own, "
-                "use policy.observation_wrappers[0](env), or step the parallel_env itself."
-            )
-        with assuming(self._config):
-            views = self._bidding.views(observation)
-        return self._bidding.settle(observation, views, self._act(by_agent(views.vectors)))

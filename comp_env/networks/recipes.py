@@ -81,7 +81,7 @@ def _recipe_of(given: Any, origin: dict[str, Any] | None) -> Any:
     """
     if isinstance(given, Mapping):
         recipe = _as_json(given) if origin else json.dumps(dict(given))
-    elif hasattr(given, "_recipe"):
+    elif hasattr(given, "_recipe") and hasattr(given, "_origin"):
         recipe, origin = given._recipe, given._origin
     elif type(given) is HexagonalGrid:
         return None

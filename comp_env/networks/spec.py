@@ -136,7 +136,6 @@ def _made_by(
     elif options:
         raise ValueError(f"{name} is not a class or a function, so it takes no options.")
     if not isinstance(made, Network):
-        raise ValueError(
-            f"{name} must give a comp_env.networks.Network, not {type(made).__name__}."
-        )
+        kind = type(made).__name__
+        raise ValueError(f"{name} must give a comp_env.networks.Network, not {kind}.")
     return made

@@ -62,7 +62,7 @@ def quiet_rates(
     """R̂^(c) (cluster,) with each stream's SINR scaled to the interference of the `busy` BSs (bs,).
 
     Plans expect the `share` of every outside BS's interference. So with files they expect too
-    little, and credit a cluster with silencing members that would not have sent anyway.
+    low a rate, and credit a cluster with silencing members that would not have sent anyway.
     """
     streams = plans.bss, plans.stream_ue, plans.stream_rate, plans.data_fraction
     return _quiet_rates(streams, gain, share, busy, weights)

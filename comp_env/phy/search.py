@@ -97,9 +97,8 @@ def _search(
             continue
         trial_rows = groups_of(len(ues) * max_rank)
         mode_rows = trial_rows + groups_of(len(ues) * (ue_antennas - max_rank))
-        at = Progress(
-            clusters.sizes[cluster], bs_antennas, ue_antennas, trial_rows, mode_rows, 0, 0
-        )
+        size = clusters.sizes[cluster]
+        at = Progress(size, bs_antennas, ue_antennas, trial_rows, mode_rows, 0, 0)
         start(met, at)
         open_trials(trials, met, at, modes, first_seat[cluster] - first_seat[first], ues, weights)
         best_rate, best_sinr = 0.0, out.sinr[clusters.number[cluster]]

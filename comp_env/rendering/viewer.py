@@ -1,4 +1,4 @@
-"""What an environment keeps between frames."""
+"""What an environment keeps between frames, and the window that shows them."""
 
 import os
 import time

@@ -120,7 +120,7 @@ def steered_weights(observation: Observation, steers: bool) -> FloatArray | None
         return now.weights if now.is_steered else None
     if not steers:
         return None
-    # A user's own loop may not tell the env. Each R̂^(c) sums its plan's rates under the weights.
+    # In a user's own loop the env is unknown. Each R̂^(c) sums its plan's rates under the weights.
     slot, ue, rate = planned_ues(observation)
     planned, column = np.unique(ue, return_inverse=True)
     table = np.zeros((len(observation["mask"]), len(planned)))

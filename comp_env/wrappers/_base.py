@@ -26,7 +26,7 @@ class Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             )
 
     def _rules_context(self) -> Any:
-        """Tells the rules of this env. Under evaluation they know the played one, and keep it."""
+        """Tells the rules which env this is. Under evaluation they keep the one that is played."""
         bare = bare_env(self)
         return assuming(bare.config, bare)
 

@@ -155,6 +155,12 @@ def test_a_network_that_no_table_would_use_is_refused(options):
         leaderboard.run_leaderboard(network=HexagonalGrid(), **options)
 
 
+def test_two_rows_of_one_label_are_refused():
+    entries = [Entry("mine", "greedy"), Entry("mine", "exact")]
+    with pytest.raises(ValueError, match="Two schemes or policies are called 'mine'"):
+        leaderboard._play(None, "CoMP-DC-v0", entries, 1, {}, None)
+
+
 FEW = {"env": "CoMP-DC-backhaul-v0", "control_drops": 0, "jobs": 1, "progress": False}
 
 

@@ -17,7 +17,7 @@ import pytest
 import comp_env
 from comp_env.compilation import compile_kernels
 from comp_env.studies import evaluate, run_study
-from comp_env.studies.running.progress import Progress
+from comp_env.studies.running.runner import Progress
 
 # Even with no dashboard each process serves HTTP, and the scheduler's default is every interface.
 LOOPBACK = ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from comp_env.studies import evaluate
-from comp_env.studies.running.progress import Progress
+from comp_env.studies.running.runner import Progress
 
 
 def test_joblib_still_has_the_undocumented_pool_that_we_use():

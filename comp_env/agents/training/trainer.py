@@ -1,4 +1,4 @@
-"""The training loop, in rounds of one drop for each env.
+"""The training loop, in rounds of one drop for each env, with validation on other drops.
 
 A round's drops and random numbers follow from the seed and the round's number alone. So a
 checkpoint needs only weights and the optimiser's state, and a resumed run ends with the same

@@ -54,9 +54,15 @@ def _compare(symbol: str) -> Callable[[Any, _Parts, _Parts], _Parts]:
     return lambda builder, a, b: [builder.fcmp_ordered(symbol, *a, *b)]
 
 
-def _define(
-    function: Any, emit: Callable[[Any, _Parts, _Parts], _Parts], result: Any = None
-) -> None:
+def _lowering(emit: Callable[..., _Parts]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = vector_types.operands(context, builder, signature, values)
+        return vector_types.join(builder, emit(builder, *operands))
+
+    return lower
+
+
+def _define(function: Any, emit: Callable[..., _Parts], result: Any = None) -> None:
     """Teach Numba a binary operator between lanes, or between lanes and a number."""
 
     def result_type(a: Any, b: Any) -> Any:
@@ -64,18 +70,10 @@ def _define(
             return result or _widest(a, b)
         return None
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return vector_types.join(
-            builder, emit(builder, *vector_types.operands(context, builder, signature, values))
-        )
-
     type_callable(function)(lambda context: result_type)
-    for pair in [
-        (vector_types.LanesType, vector_types.LanesType),
-        (vector_types.LanesType, types.Number),
-        (types.Number, vector_types.LanesType),
-    ]:
-        lower_builtin(function, *pair)(lower)
+    lanes, number = vector_types.LanesType, types.Number
+    for pair in [(lanes, lanes), (lanes, number), (number, lanes)]:
+        lower_builtin(function, *pair)(_lowering(emit))
 
 
 def _widest(*numba_types: Any) -> Any:
@@ -90,12 +88,7 @@ for _name, _symbol in {"lt": "<", "gt": ">", "eq": "=="}.items():
 
 
 def _elementwise(signature: Any, emit: Callable[..., _Parts]) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return vector_types.join(
-            builder, emit(builder, *vector_types.operands(context, builder, signature, values))
-        )
-
-    return signature, lower
+    return signature, _lowering(emit)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -169,9 +162,8 @@ def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
     """`a` in the lanes where `mask` holds, and `b` in the others."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        yes, no = (
-            vector_types.split(context, builder, values[i], signature.args[i]) for i in (1, 2)
-        )
+        yes = vector_types.split(context, builder, values[1], signature.args[1])
+        no = vector_types.split(context, builder, values[2], signature.args[2])
         pairs = zip(yes, no, strict=True)
         return vector_types.join(builder, [builder.select(values[0], *pair) for pair in pairs])
 

@@ -218,7 +218,7 @@ def _play(
     settings: Mapping[str, Any],
     network: NetworkLike,
 ) -> Results:
-    entrants = policy_entrants({entry.label: entry.policy or entry.label for entry in entries})
+    entrants = [policy_entrants({each.label: each.policy or each.label})[0] for each in entries]
     network, own = as_network(network), {entry.label: entry.settings for entry in entries}
     cases = expand(entrants, task, settings, {}, network, own)
     reference = "greedy" if "greedy" in own else entries[0].label

@@ -2,13 +2,15 @@
 
 import contextlib
 import os
+import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 import joblib
+from tqdm import tqdm
 
 from comp_env._support.checks import whole_number
 from comp_env._support.version import __version__
@@ -16,7 +18,6 @@ from comp_env.metrics import DropResult
 from comp_env.studies.designing.design import Design
 from comp_env.studies.designing.series import Series
 from comp_env.studies.running.dask_workers import play_on_dask
-from comp_env.studies.running.progress import Progress
 from comp_env.studies.running.workers import Failed, Outcomes, Task, play_locally
 from comp_env.studies.scoring.results import DESIGN_FIELDS, Failure, Results
 from comp_env.studies.scoring.rows import Row
@@ -146,3 +147,44 @@ def _gather(design: Design, collected: Collected, folders: Mapping[str, str]) ->
             rows.append(row)
     shared = {name: getattr(design, name) for name in DESIGN_FIELDS}
     return Results(**shared, rows=rows, network=design.network.describe(), failures=failures)
+
+
+class Progress:
+    """The progress bar. It counts blocks, so that even the first drop gives an estimate."""
+
+    def __init__(self, tasks: Sequence[Task], title: str, stored: int, *, show: bool) -> None:
+        self._lengths = {(series.key, seed): series.config.blocks for series, seed in tasks}
+        self._played = dict.fromkeys(self._lengths, 0)
+        self._done, self._drops, self._failures = stored, stored + len(tasks), 0
+        blocks = sum(self._lengths.values())
+        before = blocks * stored // len(tasks)
+        self._bar = tqdm(
+            desc=title,
+            total=before + blocks,
+            initial=before,
+            unit=f"{stored}/{self._drops}",
+            bar_format="{l_bar}{bar}| {unit} [{elapsed}<{remaining}{postfix}]",
+            smoothing=0,
+            miniters=1,
+            mininterval=0.2 if sys.stderr.isatty() else 10,  # a log file keeps every update
+            disable=not show,
+        )
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def reach(self, key: str, seed: int, block: int) -> None:
+        """A drop has come this far. A report may arrive after its drop has finished."""
+        length, new = self._lengths[key, seed], block - self._played[key, seed]
+        notes = [f"block {block:,} of {length:,}"] if new > 0 and block < length else []
+        if self._failures:
+            notes.append(f"failed={self._failures}")
+        self._bar.set_postfix_str(", ".join(notes), refresh=False)
+        if new > 0:
+            self._played[key, seed] = block
+            self._bar.update(new)
+
+    def finish(self, task: Task, *, failed: bool) -> None:
+        self._done, self._failures = self._done + 1, self._failures + failed
+        self._bar.unit = f"{self._done}/{self._drops}"
+        self.reach(task.series.key, task.seed, task.series.config.blocks)

@@ -1,4 +1,4 @@
-"""Which columns of a gain table hold the gains: one if it is long, one for each BS if wide."""
+"""A gain table's shape, and its columns of gains: one if it is long, one for each BS if wide."""
 
 import itertools
 import re
@@ -62,7 +62,7 @@ def wide_columns(table: Table, scale: Scale, bs_columns: str | Sequence[str] | N
     name, count = Counter(table.names[i].casefold() for i in columns).most_common(1)[0]
     if count > 1:
         raise table.report.error(
-            f"{count} columns are called {quoted(name)}. Rename all but one. If the header has two "
+            f"{count} columns are named {quoted(name)}. Rename all but one. If the header has two "
             f"levels, as a pivot table's may, join them into one row of names."
         )
     unused = set(range(len(table.names))) - {*columns, *table.filtered, table.find("ue")}

@@ -55,7 +55,7 @@ class Table:
 
     def choose(self, columns: Mapping[str, str | None] | None) -> None:
         if not isinstance(columns, Mapping | None):
-            raise ValueError(f"columns must map roles to names, as {{'x': 'E'}}, not {columns!r}.")
+            raise ValueError(f"columns must be a dict, like {{'lat': 'Y'}}, not {columns!r}.")
         for role, name in (columns or {}).items():
             one_of("A role in columns", role, self.roles)
             self.chosen[role] = self.named(name, "columns") if name else None
@@ -83,9 +83,7 @@ class Table:
                 f"The columns are {listed(self.names, 20)}."
             )
         if self._differ(found):
-            raise self.report.error(
-                f"{len(found)} columns are called {name!r}. Rename all but one."
-            )
+            raise self.report.error(f"{len(found)} columns are named {name!r}. Rename all but one.")
         return found[0]
 
     def matching(self, pattern: str, least: int = EMPTY) -> list[int]:
