@@ -14,7 +14,7 @@ from comp_env.registration import ID_SETTINGS
 from comp_env.studies import run_leaderboard
 from comp_env.studies.designing.series import Series
 from comp_env.studies.published import leaderboard, shipped_drops
-from comp_env.studies.published.boards import CONTROLS, SELECTING, STEERING, Entry
+from comp_env.studies.published.boards import BOARDS, CONTROLS, SELECTING, STEERING, Entry
 from comp_env.studies.published.leaderboard_text import leaderboard_text, sections
 from comp_env.studies.storing.store import Store
 
@@ -147,6 +147,14 @@ def test_a_users_policy_joins_the_tasks_that_it_can_play(run):
     }
     with pytest.raises(ValueError, match="cluster_sites"):
         leaderboard.run_leaderboard([name], env="CoMP-DC-v0")
+
+
+@pytest.mark.parametrize("task", BOARDS)
+def test_every_table_has_what_a_guest_is_compared_with_so_that_those_drops_ship(task):
+    board = BOARDS[task]
+    for table in leaderboard._tables(task, board, [], {}, (1, 0, 1), None):
+        labels = {entry.label for entry in table.entries}
+        assert {board.start, board.rival, *board.steering} <= labels
 
 
 @pytest.mark.parametrize("options", [{"env": "CoMP-DC-small-v0"}, {"transfer_drops": 0}])

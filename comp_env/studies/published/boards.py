@@ -61,7 +61,8 @@ def _file_board(task: str, rules: list[str], ceiling: Entry) -> Board:
     entries = [*_schemes("scp", "isc"), *map(Entry, rules), *_learners(task, rules[-1])]
     entries += [Entry(f"search from tuned-{task}", TrueRateSearch(tuned(task)), _UNFAIR)]
     steering = ("equal_weights", f"tuned-{task}-steer")
-    entries += [_long_memory(rules[-1]), *(Entry(name, group=STEERING) for name in steering)]
+    entries += [_long_memory(rules[-1]), Entry(steering[0], group=STEERING)]
+    entries += [Entry(steering[1], group=STEERING, start=steering[0], rival=steering[1])]
     return Board([*entries, ceiling], _transfers(8, 16), rules[-1], f"tuned-{task}", steering)
 
 
@@ -124,7 +125,7 @@ BOARDS = {
             *_schemes("scp", "isc"),
             *map(Entry, ["greedy", "sticky", "olla", "tuned-stale"]),
             Entry("tuned-link", start="sticky", rival="tuned-link"),
-            Entry("tuned-link-steer", group=STEERING),
+            Entry("tuned-link-steer", group=STEERING, start="tuned-link", rival="tuned-link-steer"),
             Entry("sticky, ideal link", "sticky", _CEILING, {"link": "ideal"}),
             Entry("sticky, Shannon rates", "sticky", _CEILING, {"link": "shannon"}),
         ],
