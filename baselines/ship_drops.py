@@ -2,8 +2,8 @@
 
 Usage: python baselines/ship_drops.py STORE
 
-STORE is one that `comp-env leaderboard --store STORE` filled, and that holds nothing else. A series
-that runs a user's code is left out, as is one that is already shipped with as many drops.
+STORE is one that the leaderboard filled, and that holds nothing else. A series that needs a user's
+code or agent file is left out, as is one that is already shipped with as many drops.
 """
 
 import itertools
@@ -34,10 +34,11 @@ def pack(drops, path):
 
 def ship(store, folder=FOLDER):
     folder.mkdir(exist_ok=True)
-    for about in sorted(store.folder.glob("*/series.json")):
-        if re.fullmatch("[0-9a-f]{32}", json.loads(about.read_bytes())["identity"]["policy"]):
-            continue  # a digest of code
-        name = about.parent.name
+    for file in sorted(store.folder.glob("*/series.json")):
+        name, about = file.parent.name, json.loads(file.read_bytes())
+        is_digest_of_code = re.fullmatch("[0-9a-f]{32}", about["identity"]["policy"])
+        if is_digest_of_code or about["policy"].endswith(".safetensors"):
+            continue
         loaded = (store.load(name, drop_seed(0, number)) for number in itertools.count())
         drops = list(itertools.takewhile(bool, loaded))
         path = folder / f"{name.partition('-')[0]}.npz"

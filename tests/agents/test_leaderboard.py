@@ -214,8 +214,11 @@ def test_finished_tables_are_written_before_the_next_begins(monkeypatch):
 def test_shipped_drops_are_used_after_one_replay_and_played_again_if_that_differs(monkeypatch):
     monkeypatch.setattr(shipped_drops, "FOLDER", Path("shipped"))
     options = {"drops": 3, "transfer_drops": 0, **FEW}
-    (first,) = run_leaderboard([wary], store="store", **options)["tables"]
+    unshipped = str(ROOT / "agents/seeds/ppo-backhaul/0/agent.safetensors")
+    (first,) = run_leaderboard([wary, unshipped], store="store", **options)["tables"]
+    first["rows"].pop()
     runpy.run_path(str(ROOT / "baselines/ship_drops.py"))["ship"](Store(Path("store")))
+    assert len([*Path("shipped").iterdir()]) == len(BOARDS[FEW["env"]].entries)
     names, play = [], Series.play
     monkeypatch.setattr(Series, "play", lambda s, *a: names.append(s.policy.name) or play(s, *a))
 
