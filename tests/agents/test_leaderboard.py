@@ -1,6 +1,7 @@
 import json
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -155,6 +156,17 @@ def test_every_table_has_what_a_guest_is_compared_with_so_that_those_drops_ship(
     for table in leaderboard._tables(task, board, [], {}, (1, 0, 1), None):
         labels = {entry.label for entry in table.entries}
         assert {board.start, board.rival, *board.steering} <= labels
+
+
+@pytest.mark.parametrize("task", [task for task in BOARDS if task != "CoMP-DC-v0"])
+def test_every_drop_of_a_published_row_comes_with_the_package(task, monkeypatch):
+    monkeypatch.setattr(leaderboard, "checked_drops", lambda *_: None)
+    planner = SimpleNamespace(run=lambda design, **_: design)
+    for _, title, *table in leaderboard._tables(task, BOARDS[task], [], {}, (100, 100, 20), None):
+        design = leaderboard._play(planner, task, *table)
+        for case in design.cases:
+            shipped = shipped_drops._read(case.series.key)
+            assert len(shipped) >= len(design.seeds_of(case)), (title, case.label)
 
 
 @pytest.mark.parametrize("options", [{"env": "CoMP-DC-small-v0"}, {"transfer_drops": 0}])
