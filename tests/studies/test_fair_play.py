@@ -36,6 +36,11 @@ def test_neglecting_the_warm_up_is_marked():
     assert [row.label for row in results.rows if row.neglects] == ["cheat"]
 
 
+def test_the_luck_of_a_single_drop_is_not_called_neglect():
+    results = evaluate("tuned-link", env="CoMP-DC-link-v0", schemes=(), drops=1, **QUIET)
+    assert not results["tuned-link"].neglects
+
+
 @pytest.mark.parametrize(("load", "grows"), [(20, False), (62, True)])
 def test_queues_that_grow_are_marked_even_if_the_scored_files_finish(load, grows):
     settings = SMALL | {"blocks": 500, "file_megabytes": 0.05, "files_per_second": load}

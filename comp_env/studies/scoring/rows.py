@@ -130,7 +130,7 @@ def _falls_short(row: Row, reference: Row, metric: Metric) -> bool:
         {number for number, drop in each.drops.items() if metric.name in drop.readings}
         for each in (row, reference)
     )
-    if not (shared := sorted(ours & theirs)):
+    if len(shared := sorted(ours & theirs)) < 2:  # one drop cannot tell neglect from luck
         return False
     drop = row.drops[shared[0]]
     # In a short warm-up, some UEs still wait for their first turn under any policy.
