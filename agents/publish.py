@@ -7,6 +7,7 @@ With no id it only rewrites the pages from leaderboard.json. It resumes if stopp
 
 import argparse
 import json
+import os
 import re
 from pathlib import Path
 
@@ -30,7 +31,8 @@ GUESTS = {
 
 def play(task, **options):
     """Replace the task's tables in leaderboard.json."""
-    new = run_leaderboard(GUESTS[task], env=task, runs=HERE / "seeds", spot_check=True, **options)
+    runs = os.path.relpath(HERE / "seeds")  # an unusual run is labelled with its path
+    new = run_leaderboard(GUESTS[task], env=task, runs=runs, spot_check=True, **options)
     old = json.loads(BOARD.read_text())
     tables = [table for table in old["tables"] if table["task"] != task] + new["tables"]
     tables.sort(key=lambda table: [*GUESTS].index(table["task"]))

@@ -69,6 +69,11 @@ def test_the_published_leaderboard_is_of_these_agents_and_is_in_the_docs(publish
             assert tables in page.read_text(encoding="utf-8")
 
 
+def test_no_published_row_is_labelled_with_a_path_outside_the_checkout(published):
+    labels = [row["label"] for table in published["tables"] for row in table["rows"]]
+    assert [label for label in labels if label.startswith(("/", ".."))] == []
+
+
 def test_the_readme_has_each_tasks_best_rules_and_agent(published):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for task, guests in publish.GUESTS.items():
@@ -158,7 +163,7 @@ def test_every_table_has_what_a_guest_is_compared_with_so_that_those_drops_ship(
         assert {board.start, board.rival, *board.steering} <= labels
 
 
-@pytest.mark.parametrize("task", [task for task in BOARDS if task != "CoMP-DC-v0"])
+@pytest.mark.parametrize("task", BOARDS)
 def test_every_drop_of_a_published_row_comes_with_the_package(task, monkeypatch):
     monkeypatch.setattr(leaderboard, "checked_drops", lambda *_: None)
     planner = SimpleNamespace(run=lambda design, **_: design)
